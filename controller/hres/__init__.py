@@ -1,0 +1,1 @@
+"""A controller that runs a hybrid renewable plant at the least cost."""

@@ -1,0 +1,65 @@
+"""Parts of the bill that span many steps. Each costs what the horizon adds to it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from hres.model.arrays import Array, Indices, Value, Values
+
+
+@dataclass(frozen=True)
+class PeakCharge:
+    """A price on the highest value that a tally reaches in each period."""
+
+    item: str
+    tally: str
+    price: float
+    periods: Indices
+    """The period of each step, counted from 0."""
+    paid: Array
+    """For each period, the peak that is already paid for."""
+
+    def peaks(self, tallies: Values) -> Array:
+        peaks = self.paid.copy()
+        np.maximum.at(peaks, self.periods, tallies[self.tally])
+        return peaks
+
+    def cost(self, tallies: Values, hours: Array) -> float:
+        return self.price * float((self.peaks(tallies) - self.paid).sum())
+
+
+@dataclass(frozen=True)
+class Term:
+    """A weighted sum of tallies over a period, on top of what that period carries in."""
+
+    weights: Mapping[str, float]
+    carried: Value = 0
+
+
+@dataclass(frozen=True)
+class TotalCharge:
+    """In each period, the highest or the lowest of some terms."""
+
+    item: str
+    pick: Literal["max", "min"]
+    terms: Sequence[Term]
+    periods: Indices
+    """The period of each step, counted from 0."""
+
+    def carried(self) -> Array:
+        """By term and period."""
+        return np.array([np.broadcast_to(term.carried, self.periods[-1] + 1) for term in self.terms], dtype=float)
+
+    def totals(self, tallies: Values, hours: Array) -> Array:
+        """By term and period, at the horizon's end."""
+        rates = [sum(weight * tallies[name] for name, weight in term.weights.items()) for term in self.terms]
+        return self.carried() + np.array([np.bincount(self.periods, rate * hours) for rate in rates])
+
+    def cost(self, tallies: Values, hours: Array) -> float:
+        pick = np.max if self.pick == "max" else np.min
+        return float((pick(self.totals(tallies, hours), axis=0) - pick(self.carried(), axis=0)).sum())
+
+
+Charge: TypeAlias = PeakCharge | TotalCharge

@@ -1,0 +1,32 @@
+"""What a plugin can see of the world."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hres.model.arrays import Array, Values
+from hres.model.horizon import Horizon
+from hres.model.parameters import Parameters, Quantity
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    name: str
+    """The device's own name, which is also the name of the bus that it hosts."""
+    horizon: Horizon
+    forecasts: Values
+    devices: Mapping[str, Parameters]
+    """Every device of the plant, by name."""
+    totals: Mapping[str, float] = field(default_factory=dict)
+    """What the meter counted before the horizon, under the keys that the tariff gives them."""
+
+    @property
+    def hours(self) -> Array:
+        return self.horizon.hours
+
+    def series(self, quantity: Quantity) -> Array:
+        """The value of a config key in each step."""
+        if isinstance(quantity, str):
+            return self.forecasts[quantity]
+        return np.full(self.horizon.steps, float(quantity))

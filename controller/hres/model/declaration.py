@@ -1,0 +1,129 @@
+"""What a device tells the core about itself, and what its physics returns."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, IntEnum, auto
+
+from hres.model.arrays import Value
+from hres.model.charges import Charge
+from hres.model.discrete import Discrete
+
+ELECTRICITY = "electricity"
+"""The name of the plant's one electrical bus, and of its carrier."""
+HEAT = "heat"
+COLD = "cold"
+SETPOINT = "setpoint"
+"""The name of the one control that a device is commanded by."""
+
+
+class Role(Enum):
+    """Who moves a control when the forecast turns out wrong."""
+
+    PASSIVE = auto()
+    """Nobody commands it: it takes what its bus leaves, as a tank's flow or the meter does."""
+    STORE = auto()
+    """It can follow its bus in both directions, as a battery does."""
+    TOP_UP = auto()
+    """It can make up what its bus lacks, as a boiler does."""
+    DUMP = auto()
+    """It can throw away what its bus has too much of."""
+    CURTAILABLE = auto()
+    """It gives what it can unless limited, as PV does."""
+    SCHEDULED = auto()
+    """It holds its setpoint, as an engine or a job does."""
+
+
+class Priority(IntEnum):
+    """What gives way first when not everything can be met."""
+
+    TARGET = 1
+    CYCLE = 2
+    BAND = 3
+    DEMAND = 4
+    RULE = 5
+    ELECTRICITY = 6
+
+
+@dataclass(frozen=True)
+class Control:
+    """A value that is chosen in each step. The effects of a device's controls must add up."""
+
+    name: str
+    role: Role
+    bus: str
+    """The bus that it is there to serve. Its flow on that bus rises or falls steadily with it."""
+    lower: Value = 0
+    upper: Value = 1
+    knots: Sequence[Value] = ()
+    """Where the physics bends. It is smooth between them."""
+
+
+@dataclass(frozen=True)
+class State:
+    """A store's level. Its name is also its key in plans and measurements."""
+
+    name: str
+    unit: str
+    initial: float
+    kwh_per_unit: float
+    """Negative where a lower value holds more, as in a cold tank."""
+    bus: str
+    """Where the stored energy is used."""
+    lowest: float
+    highest: float
+    """With `lowest`, the range that the equipment cannot leave."""
+    band: tuple[Value, Value] = (-math.inf, math.inf)
+    final: float | None = None
+    """At the horizon's end the store holds at least as much energy as at this level."""
+    tolerance: float = 2e-4
+    """How far past a limit still counts as on it."""
+
+
+@dataclass(frozen=True)
+class Port:
+    """A connection to a bus that another device hosts."""
+
+    key: str
+    """The config key that names the bus, for error messages."""
+    bus: str
+    carrier: str
+    supplies: bool
+
+
+@dataclass(frozen=True)
+class Declaration:
+    controls: Sequence[Control] = ()
+    states: Sequence[State] = ()
+    ports: Sequence[Port] = ()
+    """Every device can reach `ELECTRICITY` and its own bus without a port."""
+    hosts: str | None = None
+    """The carrier of a bus named after this device, which others can feed or draw from."""
+    reads: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    """Other devices' states, as local name → (device, state). One that does not exist is left out."""
+    discrete: Discrete | None = None
+    priorities: Mapping[str, Priority] = field(default_factory=dict)
+    """The priority of each of the response's `misses_kw`."""
+    charges: Sequence[Charge] = ()
+
+
+@dataclass(frozen=True)
+class Response:
+    """What happens during one step. The keys must not depend on the controls or states."""
+
+    flows_kw: Mapping[str, Value] = field(default_factory=dict)
+    """By bus; positive into the bus."""
+    states: Mapping[str, Value] = field(default_factory=dict)
+    """At the step's end."""
+    costs_per_hour: Mapping[str, Value] = field(default_factory=dict)
+    """By item of the bill; revenues are negative."""
+    fuel_kw: Mapping[str, Value] = field(default_factory=dict)
+    """By fuel, at its lower heating value. The core prices it."""
+    limits: Mapping[str, Value] = field(default_factory=dict)
+    """What the equipment cannot do: each must be at most 0, and is so at a setpoint of 0. In setpoint units."""
+    misses_kw: Mapping[str, Value] = field(default_factory=dict)
+    """By shortfall code: what should be 0, but may give way."""
+    tallies: Mapping[str, Value] = field(default_factory=dict)
+    """Rates per hour that a `TotalCharge` sums. Those of the same name add up over the plant."""
+    outputs: Mapping[str, Value] = field(default_factory=dict)
+    """What the plan shows, such as `power_kw`."""

@@ -1,0 +1,47 @@
+"""A whole plant, as its config describes it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+from hres.model.device import Device
+from hres.model.fuel import Fuel
+from hres.model.horizon import Horizon
+from hres.model.meter import GRID, Grid, Meter
+from hres.model.parameters import SeriesUse
+from hres.model.tariff import Tariff
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    name: str
+    zone: ZoneInfo
+    devices: Mapping[str, Device]
+    grid: Grid = field(default_factory=Grid)
+    tariff: Tariff | None = None
+    fuels: Mapping[str, Fuel] = field(default_factory=dict)
+    step_minutes: int = 15
+
+    @cached_property
+    def parts(self) -> Mapping[str, Device]:
+        """The devices, then the meter."""
+        return {**self.devices, GRID: Meter(grid=self.grid, tariff=self.tariff)}
+
+    @cached_property
+    def series_uses(self) -> Mapping[str, Mapping[str, SeriesUse]]:
+        """For each series that the plant needs, its uses by their place in the config."""
+        sections = {
+            **{f"devices.{name}": device for name, device in self.devices.items()},
+            **{f"fuels.{name}": fuel for name, fuel in self.fuels.items()},
+            "grid": self.grid,
+            **({"tariff": self.tariff} if self.tariff else {}),
+        }
+        uses: dict[str, dict[str, SeriesUse]] = {}
+        for place, section in sections.items():
+            for use in section.series_uses():
+                uses.setdefault(use.series, {})[f"{place}.{use.key}"] = use
+        return uses
+
+    def horizon(self, start_s: float, end_s: float) -> Horizon:
+        return Horizon.between(start_s, end_s, self.step_minutes, self.zone)

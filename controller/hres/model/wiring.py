@@ -1,0 +1,93 @@
+"""Finds the wirings that cannot work, before anything is planned."""
+
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from graphlib import CycleError, TopologicalSorter
+
+import numpy as np
+
+from hres.model.context import Context
+from hres.model.declaration import ELECTRICITY, Declaration, Port
+from hres.model.errors import InputError
+from hres.model.meter import GRID
+from hres.model.plant import Plant
+
+_ANY_NOON_S = 1_700_000_000 // 86_400 * 86_400 + 43_200
+
+
+def check_wiring(plant: Plant) -> None:
+    """Raise `InputError` for the first connection that is missing or impossible."""
+    for name in (GRID, ELECTRICITY):
+        if name in plant.devices:
+            raise InputError(f"devices.{name}", f"the name '{name}' is reserved", "Give the device another name")
+    if plant.tariff is None and not plant.grid.stands_alone:
+        remedy = "Add a tariff, or set both grid limits to 0 for a stand-alone plant"
+        raise InputError("tariff", "a plant on the grid needs a tariff", remedy)
+    for name, device in plant.devices.items():
+        device.check_wiring(name, plant.devices)
+    declarations = {name: plant.parts[name].declare(_any_context(plant, name)) for name in plant.devices}
+    for name, declaration in declarations.items():
+        for port in declaration.ports:
+            _check_port(name, port, declarations)
+        _check_fuels(plant, name, declaration)
+    _check_loops(declarations)
+    _check_both_ends(declarations)
+
+
+def _any_context(plant: Plant, name: str) -> Context:
+    horizon = plant.horizon(_ANY_NOON_S, _ANY_NOON_S + 60)
+    return Context(name, horizon, {series: np.ones(horizon.steps) for series in plant.series_uses}, plant.devices)
+
+
+def _choose_from(wrong: str, names: Iterable[str], otherwise: str) -> str:
+    names = list(names)
+    if near := get_close_matches(wrong, names, n=1):
+        return f"Did you mean '{near[0]}'? Use that name"
+    return f"Use one of: {', '.join(names)}" if names else otherwise
+
+
+def _check_port(name: str, port: Port, declarations: Mapping[str, Declaration]) -> None:
+    fitting = [other for other, declared in declarations.items() if declared.hosts == port.carrier and other != name]
+    if port.bus in fitting:
+        return
+    if port.bus == name:
+        cause = "a device cannot be wired to itself"
+    elif port.bus in declarations:
+        cause = f"'{port.bus}' cannot {'take' if port.supplies else 'give'} {port.carrier}"
+    else:
+        cause = f"there is no device '{port.bus}'"
+    remedy = _choose_from(port.bus, fitting, f"Add a load or a store for {port.carrier}, and name it here")
+    raise InputError(f"devices.{name}.{port.key}", cause, remedy)
+
+
+def _check_fuels(plant: Plant, name: str, declaration: Declaration) -> None:
+    context = _any_context(plant, name)
+    controls = {control.name: np.zeros(context.horizon.steps) for control in declaration.controls}
+    states = {state.name: np.full(context.horizon.steps, state.initial) for state in declaration.states}
+    states |= {local: np.ones(context.horizon.steps) for local in declaration.reads}
+    for fuel in plant.devices[name].physics(context, controls, states).fuel_kw:
+        if fuel not in plant.fuels:
+            remedy = _choose_from(fuel, plant.fuels, f"Add '{fuel}' under fuels, with its price and heating value")
+            raise InputError(f"devices.{name}.fuel", f"'{fuel}' is not under fuels", remedy)
+
+
+def _check_loops(declarations: Mapping[str, Declaration]) -> None:
+    sources: TopologicalSorter[str] = TopologicalSorter()
+    for name, declaration in declarations.items():
+        for port in declaration.ports:
+            sources.add(*((port.bus, name) if port.supplies else (name, port.bus)))
+    try:
+        sources.prepare()
+    except CycleError as error:
+        loop = error.args[1]
+        cause = f"energy would run in a circle: {' → '.join(loop)}"
+        raise InputError(f"devices.{loop[0]}", cause, "Let the chain end at a load") from None
+
+
+def _check_both_ends(declarations: Mapping[str, Declaration]) -> None:
+    fed = {port.bus for declaration in declarations.values() for port in declaration.ports if port.supplies}
+    for name, declaration in declarations.items():
+        makes_its_own = any(control.bus == ELECTRICITY for control in declaration.controls)
+        if declaration.hosts and name not in fed and not makes_its_own:
+            cause = f"nothing supplies it with {declaration.hosts}"
+            raise InputError(f"devices.{name}", cause, f"Give a producer of {declaration.hosts} 'feeds: {name}'")

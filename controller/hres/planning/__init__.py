@@ -1,0 +1,1 @@
+"""From a plant, its state and its forecasts to a checked plan."""

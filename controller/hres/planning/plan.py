@@ -1,0 +1,80 @@
+"""A plan: setpoints, and all that follows from replaying them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from hres.model.arrays import Array, Mask, Values
+from hres.model.declaration import Priority
+from hres.model.horizon import Horizon
+
+COST_ITEMS = ("purchases", "sales", "fuel", "incentives", "imbalance", "starts", "wear")
+"""The items that every bill has. A plugin may add its own."""
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """Something that had to give way, over an unbroken run of steps."""
+
+    code: str
+    device: str
+    start_s: float
+    end_s: float
+    amount: float
+    unit: str
+    priority: Priority
+
+
+@dataclass(frozen=True, eq=False)
+class WarmStart:
+    """What the next plan can reuse of this one. Only arrays and numbers, so that it can be saved."""
+
+    edges_s: Array
+    arrays: Values
+
+
+@dataclass(frozen=True)
+class SolverReport:
+    seconds: float = 0
+    iterations: int = 0
+    """LPs solved by the SLP."""
+    trouble: str | None = None
+    """Why the plan may be dearer than it could be: the deadline, or an error in the search."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    plant: str
+    horizon: Horizon
+    devices: Mapping[str, Values]
+    """By device: its `setpoint`, its outputs, and its states at each step's end."""
+    import_kw: Array
+    export_kw: Array
+    costs: Mapping[str, Mapping[str, float]]
+    """By device, the meter among them, and item."""
+    shortfalls: Sequence[Shortfall]
+    controls: Mapping[str, Values]
+    """By device, what its physics was given. A job's control is its share of peak power, not 0 or 1."""
+    on: Mapping[str, Mask]
+    """For each device that has a setpoint."""
+    flows_kw: Mapping[str, Values]
+    """By bus and device; positive into the bus."""
+    step_costs: Array
+    """The bill of each step, without the charges that span steps."""
+    bus_worth_per_kwh: Values = field(default_factory=dict)
+    """By bus: what one more kWh there would save."""
+    store_worth_per_kwh: Mapping[str, Values] = field(default_factory=dict)
+    """By device and state: what one more kWh in the store at the step's end would save."""
+    solver: SolverReport = SolverReport()
+    warm_start: WarmStart | None = None
+
+    @property
+    def cost_by_item(self) -> dict[str, float]:
+        items = dict.fromkeys(COST_ITEMS, 0.0)
+        for costs in self.costs.values():
+            for item, amount in costs.items():
+                items[item] = items.get(item, 0) + amount
+        return items
+
+    @property
+    def total_cost(self) -> float:
+        return sum(self.cost_by_item.values())

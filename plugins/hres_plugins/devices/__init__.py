@@ -1,0 +1,1 @@
+"""One device, or one family of them, to a file."""

@@ -1,0 +1,48 @@
+"""An engine that burns any fuel."""
+
+from hres.model import (
+    ELECTRICITY,
+    SETPOINT,
+    Context,
+    Control,
+    Declaration,
+    Device,
+    EfficiencyCurve,
+    Positive,
+    Response,
+    Role,
+    SwitchingKeys,
+    Values,
+    knots_of,
+    on_curve,
+)
+
+
+class Generator(SwitchingKeys, Device):
+    """A diesel, gas or biomass generator."""
+
+    type_name = "generator"
+
+    nominal_kw: Positive
+    """The electrical power at setpoint 1."""
+    fuel: str
+    """A name under `fuels`."""
+    efficiency: EfficiencyCurve
+    """Electrical: a number, or `[[load, value], ...]`."""
+    incentive_per_kwh: float = 0
+    """Paid on what it generates."""
+
+    def declare(self, context: Context) -> Declaration:
+        return Declaration(
+            controls=[Control(SETPOINT, Role.SCHEDULED, ELECTRICITY, knots=knots_of(self.efficiency))],
+            discrete=self.switching(context),
+        )
+
+    def physics(self, context: Context, controls: Values, states: Values) -> Response:
+        power_kw = controls[SETPOINT] * self.nominal_kw
+        return Response(
+            flows_kw={ELECTRICITY: power_kw},
+            fuel_kw={self.fuel: power_kw / on_curve(self.efficiency, controls[SETPOINT])},
+            costs_per_hour={"incentives": -self.incentive_per_kwh * power_kw},
+            outputs={"power_kw": power_kw},
+        )

@@ -1,0 +1,57 @@
+"""What PV and wind share: power = setpoint · available."""
+
+from abc import abstractmethod
+from typing import Annotated, ClassVar, Self
+
+from pydantic import model_validator
+
+from hres.model import (
+    ELECTRICITY,
+    SETPOINT,
+    Array,
+    Context,
+    Control,
+    Declaration,
+    Device,
+    Quantity,
+    Response,
+    Role,
+    SeriesInput,
+    Values,
+)
+
+
+class Renewable(Device):
+    weather_keys: ClassVar[tuple[str, ...]]
+    """The keys that stand in for `available_kw`."""
+
+    available_kw: Annotated[Quantity, SeriesInput("kW", lowest=0, measured_by="power_kw")] | None = None
+    """What it can give. Leave this out to have it worked out from the weather."""
+    incentive_per_kwh: float = 0
+    """Paid on what it generates."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        given = [key for key in self.weather_keys if getattr(self, key) is not None]
+        if self.available_kw is None and len(given) < len(self.weather_keys):
+            missing = ", ".join(key for key in self.weather_keys if key not in given)
+            raise ValueError(f"needs available_kw, or else {missing}")
+        if self.available_kw is not None and len(given) == len(self.weather_keys):
+            raise ValueError(f"has both available_kw and {', '.join(given)}; keep one or the other")
+        return self
+
+    @abstractmethod
+    def from_weather_kw(self, context: Context) -> Array: ...
+
+    def declare(self, context: Context) -> Declaration:
+        return Declaration(controls=[Control(SETPOINT, Role.CURTAILABLE, ELECTRICITY)])
+
+    def physics(self, context: Context, controls: Values, states: Values) -> Response:
+        known = self.available_kw
+        available_kw = self.from_weather_kw(context) if known is None else context.series(known)
+        power_kw = controls[SETPOINT] * available_kw
+        return Response(
+            flows_kw={ELECTRICITY: power_kw},
+            costs_per_hour={"incentives": -self.incentive_per_kwh * power_kw},
+            outputs={"power_kw": power_kw, "available_kw": available_kw},
+        )

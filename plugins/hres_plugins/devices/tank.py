@@ -1,0 +1,154 @@
+"""Water tanks that store heat or cold."""
+
+import math
+from collections.abc import Mapping
+from typing import ClassVar, Literal, Self, cast
+
+import numpy as np
+from pydantic import model_validator
+
+from hres.model import (
+    COLD,
+    HEAT,
+    Array,
+    Context,
+    Control,
+    Declaration,
+    Device,
+    InputError,
+    NonNegative,
+    Port,
+    Positive,
+    Response,
+    Role,
+    State,
+    Values,
+)
+from hres_plugins.devices.thermal_load import WATER_KJ_PER_KG_K, ThermalLoad
+
+FREEZING_C, BOILING_C = 0, 100
+
+
+class Tank(Device):
+    carrier: ClassVar[str]
+    kelvin_sign: ClassVar[int]
+    """Which way the temperature moves as the tank fills."""
+
+    model: Literal["stratified", "mixed"] = "stratified"
+    """A stratified tank gives what its load still needs. A mixed one has the load's whole flow pass through it."""
+    feeds: str
+    """The load that it serves."""
+    volume_l: Positive
+    """Of water."""
+    min_c: float
+    """The bottom of the operating band, as the tank's mean temperature."""
+    max_c: float
+    """The top of the operating band."""
+    initial_c: float
+    """Used until there is a measurement."""
+    final_c: float | None = None
+    """At the horizon's end it is at least this warm; a cold tank, this cold."""
+    loss_kw_per_k: NonNegative = 0
+    """To its surroundings."""
+    ambient_c: float = 20
+    """Of its surroundings."""
+
+    @model_validator(mode="after")
+    def _band_holds_target(self) -> Self:
+        if self.min_c >= self.max_c:
+            raise ValueError(f"min_c {self.min_c:g} should be below max_c {self.max_c:g}")
+        fullest_c = self.max_c if self.kelvin_sign > 0 else self.min_c
+        if self.final_c is not None and self.kelvin_sign * (self.final_c - fullest_c) > 0:
+            raise ValueError(f"final_c {self.final_c:g} is outside min_c to max_c; move it inside")
+        if self.loss_kw_per_k > self.kwh_per_k:
+            raise ValueError("loss_kw_per_k would empty the tank within an hour; it is in kW, not W")
+        return self
+
+    @property
+    def kwh_per_k(self) -> float:
+        return self.volume_l * WATER_KJ_PER_KG_K / 3600
+
+    @property
+    def serves_exactly(self) -> str | None:
+        return self.feeds if self.model == "stratified" else None
+
+    def check_wiring(self, name: str, devices: Mapping[str, Device]) -> None:
+        place, load = f"devices.{name}.feeds", devices.get(self.feeds)
+        if load is None:
+            return
+        if not isinstance(load, ThermalLoad):
+            raise InputError(place, f"'{self.feeds}' is not a load", f"Let the tank feed a {self.carrier}_load")
+        for other, device in devices.items():
+            if isinstance(device, Tank) and other != name and device.feeds == self.feeds:
+                cause = f"'{self.feeds}' already has the tank '{other}'"
+                raise InputError(place, cause, "Describe the two as one tank, with their volumes added")
+        if self.model == "mixed" and (load.supply_c is None or load.flow_kg_per_s is None):
+            cause = f"the mixed tank '{name}' needs to know this circuit's water"
+            raise InputError(f"devices.{self.feeds}", cause, "Add supply_c and flow_kg_per_s")
+
+    def declare(self, context: Context) -> Declaration:
+        intake = Control("intake_kw", Role.PASSIVE, context.name, -math.inf, math.inf)
+        draw = Control("draw_kw", Role.PASSIVE, self.feeds, 0, math.inf)
+        lowest_c, highest_c = self._range_c()
+        temperature = State(
+            "temperature_c",
+            unit="°C",
+            initial=self.initial_c,
+            kwh_per_unit=self.kelvin_sign * self.kwh_per_k,
+            bus=self.feeds,
+            lowest=lowest_c,
+            highest=highest_c,
+            band=(self.min_c, self.max_c),
+            final=self.final_c,
+            tolerance=0.02,
+        )
+        return Declaration(
+            controls=[intake] if self.model == "mixed" else [intake, draw],
+            states=[temperature],
+            ports=[Port("feeds", self.feeds, self.carrier, supplies=True)],
+            hosts=self.carrier,
+        )
+
+    def _range_c(self) -> tuple[float, float]:
+        """A stratified tank is empty once it has reached its surroundings. A mixed one follows its circuit."""
+        lowest_c, highest_c = (self.ambient_c, BOILING_C) if self.kelvin_sign > 0 else (FREEZING_C, self.ambient_c)
+        if self.model == "mixed":
+            lowest_c = -math.inf
+        return min(lowest_c, self.min_c, self.ambient_c), max(highest_c, self.max_c, self.ambient_c)
+
+    def physics(self, context: Context, controls: Values, states: Values) -> Response:
+        in_kw, now_c = controls["intake_kw"], states["temperature_c"]
+        draw_kw = self._mixed_draw_kw(context, in_kw, now_c) if self.model == "mixed" else controls["draw_kw"]
+        warming_kw = self.kelvin_sign * (in_kw - draw_kw) - self.loss_kw_per_k * (now_c - self.ambient_c)
+        return Response(
+            flows_kw={context.name: -in_kw, self.feeds: draw_kw},
+            states={"temperature_c": now_c + warming_kw * context.hours / self.kwh_per_k},
+            outputs={"thermal_kw": draw_kw - in_kw},
+        )
+
+    def _mixed_draw_kw(self, context: Context, in_kw: Array, now_c: Array) -> Array:
+        """The mean over the step of the exact solution for a stirred tank: the paper's eq. 36, signs corrected."""
+        load = cast(ThermalLoad, context.devices[self.feeds])
+        turnovers = load.flow_kw_per_k * context.hours / self.kwh_per_k
+        from_store = -np.expm1(-turnovers) / turnovers
+        return_c = (load.supply_c or 0) - context.series(load.demand_kw) / load.flow_kw_per_k
+        return in_kw * (1 - from_store) + from_store * load.flow_kw_per_k * (now_c - return_c)
+
+
+class HeatTank(Tank):
+    """A hot water tank between producers and a heat load. It has no setpoint."""
+
+    type_name = "heat_tank"
+    carrier = HEAT
+    kelvin_sign = 1
+
+
+class ColdTank(Tank):
+    """A chilled water tank between chillers and a cold load. It has no setpoint."""
+
+    type_name = "cold_tank"
+    carrier = COLD
+    kelvin_sign = -1
+
+    model: Literal["stratified"] = "stratified"
+    """It gives what its load still needs."""
