@@ -1,0 +1,83 @@
+"""The `horizon` and `inputs` sections of the config."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from hres.model.parameters import Fraction, NonNegative, Parameters, Positive
+
+MINUTES_PER_DAY = 1440
+LONGEST_HORIZON_HOURS = 168
+
+
+class HorizonSettings(Parameters):
+    """How far ahead the controller plans, and in what steps."""
+
+    step_minutes: Annotated[int, Field(ge=1, le=120)] = 15
+    """The length of a step, and the time between two plans."""
+    mode: Literal["shrinking", "rolling"] = "shrinking"
+    """`shrinking` ends at local midnight; `rolling` always covers the next `hours`."""
+    hours: Annotated[float, Field(gt=0, le=LONGEST_HORIZON_HOURS)] = 24
+    """The length of a rolling horizon."""
+    min_hours: Annotated[float, Field(ge=0, le=LONGEST_HORIZON_HOURS - 24)] = 0
+    """With less than this left, a shrinking horizon moves on to the following midnight, if the forecasts reach it."""
+
+    @field_validator("step_minutes")
+    @classmethod
+    def _divides_a_day(cls, minutes: int) -> int:
+        if MINUTES_PER_DAY % minutes:
+            raise ValueError("should divide a day into whole steps, as 5, 15, 30 and 60 do")
+        return minutes
+
+
+class SensorSettings(Parameters):
+    """What is different about one device's measurements, or the meter's."""
+
+    max_age_minutes: Positive | None = None
+    """In place of `inputs.max_age_minutes`."""
+    max_estimate_minutes: NonNegative | None = None
+    """In place of `inputs.max_estimate_minutes`."""
+    on_change: bool = False
+    """It publishes only when a value changes, so its last reading, retained or not, never goes stale."""
+    start_timeout_minutes: Positive | None = None
+    """In place of `inputs.start_timeout_minutes`."""
+
+
+class ForecastSettings(Parameters):
+    """What is different about one series."""
+
+    max_age_minutes: Positive | None = None
+    """In place of `inputs.bare_number_minutes`."""
+    on_change: bool = False
+    """It is a bare number that is published only when it changes, so it holds until the next."""
+    built_in: bool = False
+    """Nobody supplies it: it is forecast from the plant's own history, and that is no problem."""
+    correct: bool = True
+    """Let measured power correct the next hour."""
+
+
+class InputSettings(Parameters):
+    """When measurements and forecasts are trusted. The defaults suit sensors that report every few minutes."""
+
+    max_age_minutes: Positive = 30
+    """After this long a reading is stale, and the model's estimate takes over."""
+    max_estimate_minutes: NonNegative = 60
+    """A `measured` device is released once its readings have been stale for this long."""
+    jump_fraction: Fraction = 0.2
+    """A store's level that moves by this share of its range more than it can is held back until confirmed."""
+    start_timeout_minutes: Positive = 10
+    """A unit that is still measured off this long after it was told to run has failed to start."""
+    retry_minutes: Positive = 120
+    """How long plans do without a unit that failed to start."""
+    bare_number_minutes: Positive = 1440
+    """How long a forecast that is a bare number holds."""
+    old_forecast_hours: Positive = 6
+    """From this age on, the status shows a forecast's age. It is still used."""
+    max_gap_minutes: NonNegative = 60
+    """A gap in a forecast up to this long is bridged by a straight line."""
+    history_days: Annotated[int, Field(ge=2, le=120)] = 28
+    """How much of each series is kept, to forecast from."""
+    devices: dict[str, SensorSettings] = Field(default_factory=dict)
+    """Exceptions by device; the meter is `grid`."""
+    series: dict[str, ForecastSettings] = Field(default_factory=dict)
+    """Exceptions by series."""
