@@ -1,0 +1,1 @@
+"""MQTT: the connection, the topics and their payloads."""

@@ -1,0 +1,62 @@
+"""What is needed to log in to a broker, read from the files that the config names."""
+
+import os
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from hres.config.mqtt import MqttSettings
+from hres.model.errors import InputError
+
+MAX_PASSWORD_BYTES = 65535
+
+
+@dataclass(frozen=True)
+class Credentials:
+    username: str | None = None
+    password: bytes | None = field(default=None, repr=False)
+    tls: ssl.SSLContext | None = None
+
+
+def read_credentials(settings: MqttSettings, folder: Path = Path()) -> Credentials:
+    """`folder` is the config's."""
+    address = settings.address
+    password = address.password.encode() if address.password else None
+    if settings.password_file:
+        password = _password(_found("password_file", settings.password_file, folder))
+    return Credentials(settings.username or address.username, password, _tls(settings, folder) if address.tls else None)
+
+
+def _found(key: str, name: str, folder: Path) -> Path:
+    folders = [Path(store) for store in [os.environ.get("CREDENTIALS_DIRECTORY")] if store] + [folder]
+    for path in (place / name for place in folders):
+        if os.access(path, os.R_OK) and path.is_file():
+            return path
+    remedy = "Check the path and its permissions; under systemd, pass the file with LoadCredential="
+    raise InputError(f"mqtt.{key}", f"{folder / name} is not a file that can be read", remedy)
+
+
+def _password(path: Path) -> bytes:
+    with path.open("rb") as file:
+        password = file.read(MAX_PASSWORD_BYTES + 1).removeprefix(b"\xef\xbb\xbf").rstrip(b"\r\n")
+    if not 0 < len(password) <= MAX_PASSWORD_BYTES:
+        raise InputError("mqtt.password_file", f"{path} is empty or too long", "Put only the password in it")
+    return password
+
+
+def _tls(settings: MqttSettings, folder: Path) -> ssl.SSLContext:
+    """Always verifies the broker's certificate and its name."""
+    authority = _found("ca_file", settings.ca_file, folder) if settings.ca_file else None
+    try:
+        context = ssl.create_default_context(cafile=authority)
+    except ssl.SSLError:
+        raise InputError("mqtt.ca_file", f"{authority} holds no certificate", "Give one in PEM format") from None
+    if settings.cert_file:
+        certificate = _found("cert_file", settings.cert_file, folder)
+        key = _found("key_file", settings.key_file, folder) if settings.key_file else None
+        try:
+            context.load_cert_chain(certificate, key, password="")  # never ask at a terminal
+        except ssl.SSLError:
+            cause = f"{certificate} and its key cannot be read, or do not match"
+            raise InputError("mqtt.cert_file", cause, "Give both in PEM format, the key without a passphrase") from None
+    return context

@@ -1,0 +1,84 @@
+"""The names of a plant's topics."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+from urllib.parse import quote
+
+from hres.config.mqtt import NOT_IN_TOPICS, MqttSettings
+from hres.daemon.layout import Layout
+from hres.model.plant import Plant
+
+COMMANDS = ("replan", "pause", "resume", "override")
+
+
+def level(name: str) -> str:
+    """A user's name as one level of a topic. What MQTT reserves is percent-encoded: `a/b` is `a%2Fb`."""
+    return re.sub(f"[/{NOT_IN_TOPICS}]", lambda found: quote(found[0], safe="", errors="surrogatepass"), name)
+
+
+@dataclass(frozen=True)
+class Topics:
+    prefix: str
+
+    @classmethod
+    def of(cls, plant: Plant, settings: MqttSettings) -> "Topics":
+        return cls(settings.prefix or f"hres/{level(plant.name)}")
+
+    def forecast(self, series: str) -> str:
+        return f"{self.prefix}/forecast/{level(series)}"
+
+    def measurement(self, device: str) -> str:
+        return f"{self.prefix}/measurement/{level(device)}"
+
+    def command(self, name: str) -> str:
+        return f"{self.prefix}/command/{name}"
+
+    def setpoint(self, device: str) -> str:
+        return f"{self.prefix}/setpoint/{level(device)}"
+
+    @property
+    def command_response(self) -> str:
+        return self.command("response")
+
+    @property
+    def plan(self) -> str:
+        return f"{self.prefix}/plan"
+
+    @property
+    def status(self) -> str:
+        return f"{self.prefix}/status"
+
+    @property
+    def availability(self) -> str:
+        return f"{self.prefix}/availability"
+
+    @property
+    def heartbeat(self) -> str:
+        return f"{self.prefix}/heartbeat"
+
+
+@dataclass(frozen=True)
+class TopicUse:
+    direction: Literal["in", "out"]
+    topic: str
+    carries: str
+
+
+def topic_uses(plant: Plant, settings: MqttSettings, *, shadow: bool = False) -> list[TopicUse]:
+    """Every topic that the daemon reads or writes for a plant."""
+    topics, layout = Topics.of(plant, settings), Layout.of(plant)
+    inbound = {
+        **{topics.forecast(series): ", ".join(uses) for series, uses in plant.series_uses.items()},
+        **{topics.measurement(device): ", ".join(fields) for device, fields in layout.fields.items()},
+        **{topics.command(name): "command" for name in COMMANDS},
+    }
+    outbound = {
+        **{topics.setpoint(device): "setpoint, retained" for device in layout.commanded if not shadow},
+        topics.plan: "plan, retained",
+        topics.status: "state and problems, retained",
+        topics.availability: "online or offline, retained",
+        topics.heartbeat: "counter",
+        topics.command_response: "answer to each command",
+    }
+    return [TopicUse("in", *use) for use in inbound.items()] + [TopicUse("out", *use) for use in outbound.items()]

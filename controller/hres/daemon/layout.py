@@ -1,0 +1,37 @@
+"""What a plant exchanges with the world, found from what its devices declare."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from hres.model.meter import GRID
+from hres.model.plant import Plant
+from hres.planning.network import Network, Part
+
+METER_FIELDS = ("import_kw", "export_kw", "import_kwh", "export_kwh")
+ANY_MIDNIGHT_S = 1_767_225_600
+
+
+@dataclass(frozen=True)
+class Layout:
+    commanded: tuple[str, ...]
+    """The devices that have a setpoint."""
+    fields: Mapping[str, tuple[str, ...]]
+    """By device, the meter among them: what a measurement can hold."""
+
+    @classmethod
+    def of(cls, plant: Plant) -> "Layout":
+        horizon = plant.horizon(ANY_MIDNIGHT_S, ANY_MIDNIGHT_S + 86_400)
+        with np.errstate(all="ignore"):
+            parts = Network(plant, horizon, {name: np.ones(horizon.steps) for name in plant.series_uses}).parts
+        fields = {name: _fields(parts[name]) for name in plant.devices}
+        return cls(tuple(name for name, part in parts.items() if part.setpoint), {**fields, GRID: METER_FIELDS})
+
+
+def _fields(part: Part) -> tuple[str, ...]:
+    states = [state.name for state in part.declaration.states]
+    outputs = [use.input.measured_by for use in part.device.series_uses() if use.input.measured_by]
+    return tuple(
+        dict.fromkeys([*states, *outputs, *(["power_kw", "on", "state"] if part.setpoint else [])] or ["power_kw"])
+    )
