@@ -1,0 +1,121 @@
+"""One control, with the freedom that its order leaves it."""
+
+from dataclasses import dataclass
+
+from hres.model.declaration import ELECTRICITY, SETPOINT, Control, Role
+from hres.model.discrete import Breaks, Job
+from hres.planning.balancing.orders import Follow, Hold, Limit, Order, Release
+from hres.planning.balancing.search import Span, clip
+from hres.planning.balancing.unit import Unit, number
+
+# The room that plans have for rounding. No unit starts for less.
+NEGLIGIBLE_KW = 0.02
+
+
+@dataclass(eq=False)
+class Lever:
+    unit: Unit
+    control: Control
+    start: float
+    """Where it stays unless its bus needs otherwise."""
+    span: Span
+    export_kw: float | None = None
+    standby: bool = False
+    """It moves only when all that follow have no room left."""
+
+    @property
+    def value(self) -> float:
+        return self.unit.values[self.control.name]
+
+    def set(self, value: float) -> None:
+        self.unit.values[self.control.name] = value
+
+    @property
+    def passive(self) -> bool:
+        return self.control.role is Role.PASSIVE
+
+    def possible_span(self) -> Span:
+        """A passive control's room depends on its sibling's value. An ordered one's is already in its span."""
+        return self._with_rest(self.unit.possible(self.span, self.control.name)) if self.passive else self.span
+
+    def band_span(self) -> Span:
+        band = self.unit.in_band(self.span, self.control.name)
+        return band if self.passive else self._with_rest(band)
+
+    def _with_rest(self, span: Span) -> Span:
+        """A store's level can stop a flow, but never force one that nobody asked for."""
+        rest = clip(0.0, self.span)
+        return min(span[0], self.start, rest), max(span[1], self.start, rest)
+
+    def shift(self, more_kw: float, span: Span) -> None:
+        """Put that much more into its bus, as far as a span allows."""
+        name = self.control.name
+        span = min(span[0], self.value), max(span[1], self.value)
+        value = self.unit.value_for(self.unit.flow_kw(self.value, name) + more_kw, span, name)
+        if name == SETPOINT and 0 < value < self.unit.min_load:
+            runs = (self.value > 0 or abs(more_kw) > NEGLIGIBLE_KW) and span[1] >= self.unit.min_load
+            value = self.unit.min_load if runs else 0.0
+        self.set(value)
+
+    def back_off(self, bus: str, more_kw: float) -> None:
+        """Whatever its order, go towards rest until a bus has that much more, and stay there."""
+        towards_rest = min(self.value, 0.0), max(self.value, 0.0)
+        flow_kw = self.unit.flow_kw(self.value, self.control.name, bus)
+        value = self.unit.value_for(flow_kw + more_kw, towards_rest, self.control.name, bus)
+        if value != self.value:
+            value = 0.0 if 0 < value < self.unit.min_load else value
+            allowed = min(value, 0.0), max(value, 0.0)
+            self.span = clip(self.span[0], allowed), clip(self.span[1], allowed)
+            self.start = clip(self.start, self.span)
+            self.set(value)
+
+
+def lever_for(unit: Unit, control: Control, order: Order) -> Lever:
+    """The lever, set to its start."""
+    span = unit.spans[control.name]
+    if control.role is Role.PASSIVE:
+        return Lever(unit, control, clip(0.0, span), span)
+    lever = _ordered(unit, control, order, unit.possible(span, control.name))
+    if control.name == SETPOINT:
+        lever.span = _running(lever.span[0], unit, span), _running(lever.span[1], unit, span)
+        lever.start = _running(lever.start, unit, span)
+    lever.set(lever.start)
+    return lever
+
+
+def _running(value: float, unit: Unit, declared: Span) -> float:
+    """A switched unit that is asked for less than its minimum load gives that minimum, if it can run at all."""
+    if not 0 < value < unit.min_load:
+        return value
+    return unit.min_load if unit.possible(declared)[1] >= unit.min_load else 0.0
+
+
+def _ordered(unit: Unit, control: Control, order: Order, possible: Span) -> Lever:
+    match order:
+        case Hold(value):
+            value = clip(value, possible)
+            return Lever(unit, control, value, (value, value))
+        case Follow(value, lower, upper, export_kw):
+            span = clip(lower, possible), clip(upper, possible)
+            return Lever(unit, control, clip(value, span), span, export_kw if control.bus == ELECTRICITY else None)
+        case Limit(power_kw):
+            unit.values[control.name] = possible[1]
+            gives_more = unit.flow_kw(possible[1]) > power_kw
+            most = unit.value_for(power_kw, possible) if gives_more else possible[1]
+            return Lever(unit, control, most, (possible[0], most))
+        case Release():
+            return _released(unit, control, possible)
+
+
+def _released(unit: Unit, control: Control, possible: Span) -> Lever:
+    discrete, rest = unit.part.declaration.discrete, clip(0.0, possible)
+    if isinstance(discrete, Breaks):
+        return _ordered(unit, control, Hold(1.0), possible)
+    if isinstance(discrete, Job) or (unit.switching and not number(unit.switching.may_run)):
+        return _ordered(unit, control, Hold(0.0), possible)
+    if control.role is Role.CURTAILABLE:
+        return Lever(unit, control, possible[1], possible)
+    if control.role is Role.SCHEDULED:
+        return Lever(unit, control, rest, possible, standby=True)
+    self_consumes = control.role is Role.STORE and control.bus == ELECTRICITY
+    return Lever(unit, control, rest, possible, 0.0 if self_consumes else None)
