@@ -1,0 +1,1 @@
+"""Everything that touches the outside: MQTT, files, the state store, systemd and the web."""
