@@ -1,8 +1,9 @@
 """All that a device or tariff plugin imports. See docs/plugins.md."""
 
 from hres.model.arrays import Array, Value, Values
-from hres.model.charges import Charge, PeakCharge, Term, TotalCharge
+from hres.model.charges import Charge, PeakCharge, Term, TotalCharge, TotalLimit
 from hres.model.context import Context
+from hres.model.counter import Counter
 from hres.model.declaration import (
     COLD,
     ELECTRICITY,
@@ -10,6 +11,7 @@ from hres.model.declaration import (
     SETPOINT,
     Control,
     Declaration,
+    Generation,
     Port,
     Priority,
     Response,
@@ -19,6 +21,7 @@ from hres.model.declaration import (
 from hres.model.device import Device
 from hres.model.discrete import Breaks, Job, Switched, SwitchingKeys
 from hres.model.errors import InputError
+from hres.model.incentives import generation_tally
 from hres.model.parameters import (
     Curve,
     Efficiency,
@@ -28,19 +31,21 @@ from hres.model.parameters import (
     Parameters,
     Positive,
     PowerSeries,
-    PriceSeries,
     Quantity,
     RisingPoints,
     SeriesInput,
     knots_of,
     on_curve,
 )
+from hres.model.prices import PriceSeries
 from hres.model.tariff import Tariff
+from hres.model.window import WEEKDAYS, Weekday, Window, window_minutes
 
 __all__ = [
-    "COLD", "ELECTRICITY", "HEAT", "SETPOINT", "Array", "Breaks", "Charge", "Context", "Control", "Curve",
-    "Declaration", "Device", "Efficiency", "EfficiencyCurve", "Fraction", "InputError", "Job", "NonNegative",
-    "Parameters", "PeakCharge", "Port", "Positive", "PowerSeries", "PriceSeries", "Priority", "Quantity", "Response",
-    "RisingPoints", "Role", "SeriesInput", "State", "Switched", "SwitchingKeys", "Tariff", "Term", "TotalCharge",
-    "Value", "Values", "knots_of", "on_curve",
+    "COLD", "ELECTRICITY", "HEAT", "SETPOINT", "WEEKDAYS", "Array", "Breaks", "Charge", "Context", "Control",
+    "Counter", "Curve", "Declaration", "Device", "Efficiency", "EfficiencyCurve", "Fraction", "Generation",
+    "InputError", "Job", "NonNegative", "Parameters", "PeakCharge", "Port", "Positive", "PowerSeries", "PriceSeries",
+    "Priority", "Quantity", "Response", "RisingPoints", "Role", "SeriesInput", "State", "Switched", "SwitchingKeys",
+    "Tariff", "Term", "TotalCharge", "TotalLimit", "Value", "Values", "Weekday", "Window", "generation_tally",
+    "knots_of", "on_curve", "window_minutes",
 ]  # fmt: skip

@@ -55,11 +55,32 @@ class TotalCharge:
     def totals(self, tallies: Values, hours: Array) -> Array:
         """By term and period, at the horizon's end."""
         rates = [sum(weight * tallies[name] for name, weight in term.weights.items()) for term in self.terms]
-        return self.carried() + np.array([np.bincount(self.periods, rate * hours) for rate in rates])
+        added: Array = np.array([np.bincount(self.periods, rate * hours) for rate in rates], dtype=float)
+        return self.carried() + added
 
     def cost(self, tallies: Values, hours: Array) -> float:
         pick = np.max if self.pick == "max" else np.min
         return float((pick(self.totals(tallies, hours), axis=0) - pick(self.carried(), axis=0)).sum())
+
+
+@dataclass(frozen=True)
+class TotalLimit:
+    """The most that a tally may add up to in each period. It costs nothing, but passing it is a shortfall."""
+
+    code: str
+    """Of that shortfall. The declaration gives its priority."""
+    subject: str
+    """What the shortfall names in place of a device."""
+    tally: str
+    periods: Indices
+    """The period of each step, counted from 0."""
+    room: Array
+    """For each period, what is left of the limit at the horizon's start."""
+
+    def excess(self, tallies: Values, hours: Array) -> Array:
+        """By period."""
+        excess: Array = np.maximum(np.bincount(self.periods, tallies[self.tally] * hours) - self.room, 0)
+        return excess
 
 
 Charge: TypeAlias = PeakCharge | TotalCharge

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hres.model.arrays import Array, Values
+from hres.model.commitments import Commitments
 from hres.model.horizon import Horizon
-from hres.model.parameters import Parameters, Quantity
+from hres.model.parameters import Expression, Parameters, Quantity
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,13 +21,16 @@ class Context:
     """Every device of the plant, by name."""
     totals: Mapping[str, float] = field(default_factory=dict)
     """What the meter counted before the horizon, under the keys that the tariff gives them."""
+    commitments: Commitments = field(default_factory=Commitments)
 
     @property
     def hours(self) -> Array:
         return self.horizon.hours
 
-    def series(self, quantity: Quantity) -> Array:
+    def series(self, quantity: Quantity | Expression) -> Array:
         """The value of a config key in each step."""
         if isinstance(quantity, str):
             return self.forecasts[quantity]
-        return np.full(self.horizon.steps, float(quantity))
+        if isinstance(quantity, int | float):
+            return np.full(self.horizon.steps, float(quantity))
+        return quantity.per_step(self.horizon, self.series)

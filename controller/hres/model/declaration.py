@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, IntEnum, auto
 
 from hres.model.arrays import Value
-from hres.model.charges import Charge
+from hres.model.charges import Charge, TotalLimit
 from hres.model.discrete import Discrete
 
 ELECTRICITY = "electricity"
@@ -92,6 +92,17 @@ class Port:
 
 
 @dataclass(frozen=True)
+class Generation:
+    """Says that a device's flow of electricity is generated, and so what it is eligible for."""
+
+    source: str
+    """Such as pv or wind. If it `burns`, a name under `fuels`, and that fuel's kind is what counts."""
+    burns: bool = False
+    heat_bus: str | None = None
+    """For cogeneration: where its heat goes."""
+
+
+@dataclass(frozen=True)
 class Declaration:
     controls: Sequence[Control] = ()
     states: Sequence[State] = ()
@@ -103,8 +114,10 @@ class Declaration:
     """Other devices' states, as local name → (device, state). One that does not exist is left out."""
     discrete: Discrete | None = None
     priorities: Mapping[str, Priority] = field(default_factory=dict)
-    """The priority of each of the response's `misses_kw`."""
+    """The priority of each of the response's `misses_kw`, and of each total limit's code."""
     charges: Sequence[Charge] = ()
+    total_limits: Sequence[TotalLimit] = ()
+    generation: Generation | None = None
 
 
 @dataclass(frozen=True)
@@ -127,3 +140,10 @@ class Response:
     """Rates per hour that a `TotalCharge` sums. Those of the same name add up over the plant."""
     outputs: Mapping[str, Value] = field(default_factory=dict)
     """What the plan shows, such as `power_kw`."""
+
+    def plus(self, **more: Mapping[str, Value]) -> "Response":
+        """With more added to some of its fields, as in `plus(costs_per_hour={"wear": 2})`."""
+        sums = {name: dict(getattr(self, name)) for name in more}
+        for name, amounts in more.items():
+            sums[name] |= {key: sums[name].get(key, 0) + amount for key, amount in amounts.items()}
+        return replace(self, **sums)

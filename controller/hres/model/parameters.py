@@ -1,8 +1,9 @@
 """Validated config values. A plugin's fields are its config keys, its schema and its reference docs."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Annotated, Any, TypeAlias, get_args
 
@@ -11,6 +12,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from pydantic_core import CoreSchema, core_schema
 
 from hres.model.arrays import Array
+from hres.model.horizon import Horizon
 
 Positive: TypeAlias = Annotated[float, Field(gt=0)]
 NonNegative: TypeAlias = Annotated[float, Field(ge=0)]
@@ -34,6 +36,8 @@ class SeriesInput:
         return core_schema.no_info_before_validator_function(self._checked, handler(source))
 
     def _checked(self, value: object) -> object:
+        if isinstance(value, Expression):
+            return value
         number = _as_number(value)
         if number is None:
             if not isinstance(value, str) or not value.strip():
@@ -56,7 +60,6 @@ def _as_number(value: object) -> float | None:
 
 Quantity: TypeAlias = float | str
 PowerSeries: TypeAlias = Annotated[Quantity, SeriesInput("kW", lowest=0)]
-PriceSeries: TypeAlias = Annotated[Quantity, SeriesInput("per kWh")]
 FlagSeries: TypeAlias = Annotated[Quantity, SeriesInput("", lowest=0, highest=1)]
 
 
@@ -78,11 +81,28 @@ class Parameters(BaseModel):
 
     def series_uses(self) -> Iterator[SeriesUse]:
         for key, info in type(self).model_fields.items():
-            value = getattr(self, key)
-            if isinstance(value, Parameters):
-                yield from (SeriesUse(use.series, f"{key}.{use.key}", use.input) for use in value.series_uses())
-            elif isinstance(value, str):
-                yield from (SeriesUse(value, key, marker) for marker in _markers([*info.metadata, info.annotation]))
+            yield from _uses(getattr(self, key), key, next(_markers([*info.metadata, info.annotation]), None))
+
+
+class Expression(Parameters):
+    """A key's value that is worked out from the time and from series."""
+
+    @abstractmethod
+    def per_step(self, horizon: Horizon, series: Callable[["Quantity | Expression"], Array]) -> Array: ...
+
+
+def _uses(value: object, key: str, marker: SeriesInput | None) -> Iterator[SeriesUse]:
+    if isinstance(value, Parameters):
+        for use in value.series_uses():
+            # A series inside an expression has the key's unit, though not its range.
+            yield SeriesUse(
+                use.series, f"{key}.{use.key}", replace(use.input, unit=marker.unit) if marker else use.input
+            )
+    elif isinstance(value, tuple | list | dict):
+        for place, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _uses(item, f"{key}.{place}", marker)
+    elif isinstance(value, str) and marker:
+        yield SeriesUse(value, key, marker)
 
 
 def _markers(annotations: Any) -> Iterator[SeriesInput]:
@@ -132,7 +152,8 @@ EfficiencyCurve: TypeAlias = Annotated[Curve, AfterValidator(_at_most_one)]
 def on_curve(curve: Points, load: Array) -> Array:
     """The points joined by straight lines, and flat beyond the ends."""
     loads, values = zip(*curve, strict=True)
-    return np.interp(load, loads, values)
+    on_it: Array = np.interp(load, loads, values)
+    return on_it
 
 
 def knots_of(curve: Points) -> tuple[float, ...]:

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from hres.model.device import Device
 from hres.model.fuel import Fuel
 from hres.model.horizon import Horizon
+from hres.model.incentives import Incentives
 from hres.model.meter import GRID, Grid, Meter
 from hres.model.parameters import SeriesUse
 from hres.model.tariff import Tariff
@@ -22,11 +23,16 @@ class Plant:
     tariff: Tariff | None = None
     fuels: Mapping[str, Fuel] = field(default_factory=dict)
     step_minutes: int = 15
+    incentives: Incentives = field(default_factory=Incentives)
+
+    @cached_property
+    def meter(self) -> Meter:
+        return Meter(grid=self.grid, tariff=self.tariff, fuels=self.fuels)
 
     @cached_property
     def parts(self) -> Mapping[str, Device]:
         """The devices, then the meter."""
-        return {**self.devices, GRID: Meter(grid=self.grid, tariff=self.tariff)}
+        return {**self.devices, GRID: self.meter}
 
     @cached_property
     def series_uses(self) -> Mapping[str, Mapping[str, SeriesUse]]:

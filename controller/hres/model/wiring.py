@@ -6,6 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
+from hres.model.claims import check_claims
 from hres.model.context import Context
 from hres.model.declaration import ELECTRICITY, Declaration, Port
 from hres.model.errors import InputError
@@ -32,6 +33,7 @@ def check_wiring(plant: Plant) -> None:
         _check_fuels(plant, name, declaration)
     _check_loops(declarations)
     _check_both_ends(declarations)
+    check_claims(plant, declarations)
 
 
 def _any_context(plant: Plant, name: str) -> Context:

@@ -7,10 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from hres.model.arrays import Array, Value, Values
+from hres.model.commitments import Commitments
 from hres.model.context import Context
-from hres.model.declaration import ELECTRICITY, SETPOINT, Control, Declaration, Response
+from hres.model.declaration import ELECTRICITY, HEAT, SETPOINT, Control, Declaration, Generation, Response, Role
 from hres.model.device import Device
+from hres.model.fuel import fuel_tally
 from hres.model.horizon import Horizon
+from hres.model.incentives import generation_tally, source_of
 from hres.model.plant import Plant
 
 
@@ -25,45 +28,86 @@ class Part:
     declaration: Declaration
     reads: Mapping[str, tuple[str, str]]
     """The states that its physics takes, its own among them, as local name → (device, state)."""
+    wastes_from: str | None = None
+    """The bus from which it throws away cogenerated heat, which then earns no certificates."""
 
     @cached_property
     def setpoint(self) -> Control | None:
         return next((control for control in self.declaration.controls if control.name == SETPOINT), None)
 
     def respond(self, controls: Values, states: Mapping[str, Values]) -> Response:
-        """Its physics, given its own controls and the whole plant's states by device."""
+        """Its physics, given its own controls and the whole plant's states by device.
+
+        The plant's incentives are added, and the tallies that the plant's charges need.
+        """
         seen = {local: states[device][state] for local, (device, state) in self.reads.items()}
-        return self.device.physics(self.context, controls, seen)
+        response = self.device.physics(self.context, controls, seen)
+        if self.declaration.generation:
+            response = self._rewarded(response, self.declaration.generation)
+        if self.wastes_from and (certificates := self.plant.incentives.white_certificates):
+            lost = certificates.per_hour(0, -response.flows_kw[self.wastes_from], 0)
+            response = response.plus(costs_per_hour={"incentives": lost})
+        for fuel, fuel_kw in response.fuel_kw.items():
+            if self.plant.fuels[fuel].max_per_day is not None:
+                response = response.plus(tallies={fuel_tally(fuel): fuel_kw})
+        return response
+
+    def _rewarded(self, response: Response, generation: Generation) -> Response:
+        plant, power_kw = self.plant, response.flows_kw[ELECTRICITY]
+        if plant.incentives.claimed:
+            heat_kw = response.flows_kw[generation.heat_bus] if generation.heat_bus else 0
+            fuel_kw = sum(response.fuel_kw.values())
+            earned = plant.incentives.earned_per_hour(generation, plant.fuels, power_kw, heat_kw, fuel_kw)
+            response = response.plus(costs_per_hour={"incentives": -earned})
+        if plant.tariff and (source := source_of(generation, plant.fuels)) in plant.tariff.rewarded_sources():
+            response = response.plus(tallies={generation_tally(source): power_kw})
+        return response
+
+    @cached_property
+    def _fuel_prices(self) -> dict[str, dict[str, Value]]:
+        return {name: fuel.prices_per_kwh(self.context) for name, fuel in self.plant.fuels.items()}
 
     def costs_per_hour(self, response: Response) -> dict[str, Value]:
         """By item of the bill, with the fuel priced."""
         costs = dict(response.costs_per_hour)
         for fuel, fuel_kw in response.fuel_kw.items():
-            costs["fuel"] = costs.get("fuel", 0) + self.plant.fuels[fuel].price_per_kwh * fuel_kw
+            for item, price in self._fuel_prices[fuel].items():
+                costs[item] = costs.get(item, 0) + price * fuel_kw
         return costs
 
     def outputs(self, response: Response) -> dict[str, Value]:
-        """What a plan shows of it, but for its setpoint."""
+        """What a plan shows of it, but for its setpoint. Fuel is shown by weight too, where that is known."""
         outputs = {**response.outputs, **response.states}
         if response.fuel_kw:
-            fuels = self.plant.fuels
-            outputs["fuel_kg_per_h"] = sum(kw / fuels[name].lhv_kwh_per_kg for name, kw in response.fuel_kw.items())
+            outputs["fuel_kw"] = sum(response.fuel_kw.values())
+            weights = [
+                kw / lhv for name, kw in response.fuel_kw.items() if (lhv := self.plant.fuels[name].lhv_kwh_per_kg)
+            ]
+            if len(weights) == len(response.fuel_kw):
+                outputs["fuel_kg_per_h"] = sum(weights)
         return outputs
 
 
 class Network:
     def __init__(
-        self, plant: Plant, horizon: Horizon, forecasts: Values, totals: Mapping[str, float] | None = None
+        self,
+        plant: Plant,
+        horizon: Horizon,
+        forecasts: Values,
+        totals: Mapping[str, float] | None = None,
+        commitments: Commitments | None = None,
     ) -> None:
         self.plant, self.horizon = plant, horizon
-        contexts = {name: Context(name, horizon, forecasts, plant.devices, totals or {}) for name in plant.parts}
+        totals, commitments = totals or {}, commitments or Commitments()
+        contexts = {name: Context(name, horizon, forecasts, plant.devices, totals, commitments) for name in plant.parts}
         declared = {name: device.declare(contexts[name]) for name, device in plant.parts.items()}
         states = {(name, state.name) for name, declaration in declared.items() for state in declaration.states}
+        dumps = _dumps_of_cogenerated_heat(declared) if plant.incentives.white_certificates else {}
         self.parts: dict[str, Part] = {}
         for name, declaration in declared.items():
             reads = {state.name: (name, state.name) for state in declaration.states}
             reads |= {local: source for local, source in declaration.reads.items() if source in states}
-            self.parts[name] = Part(name, plant, plant.parts[name], contexts[name], declaration, reads)
+            self.parts[name] = Part(name, plant, plant.parts[name], contexts[name], declaration, reads, dumps.get(name))
         self.carriers = {ELECTRICITY: ELECTRICITY} | {name: d.hosts for name, d in declared.items() if d.hosts}
         """The carrier of each bus."""
 
@@ -77,3 +121,16 @@ class Network:
 
     def per_step(self, value: Value) -> Array:
         return np.zeros(self.horizon.steps) + value
+
+
+def _dumps_of_cogenerated_heat(declared: Mapping[str, Declaration]) -> dict[str, str]:
+    """The devices that can throw away a cogeneration unit's heat, each with the bus that it takes it from."""
+    reached = [d.generation.heat_bus for d in declared.values() if d.generation and d.generation.heat_bus]
+    for bus in reached:
+        reached += [p.bus for p in declared[bus].ports if p.supplies and p.carrier == HEAT and p.bus not in reached]
+    return {
+        name: control.bus
+        for name, declaration in declared.items()
+        for control in declaration.controls
+        if control.role is Role.DUMP and control.bus in reached
+    }

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from hres.model.arrays import Array, Values
+from hres.model.commitments import Commitments
 from hres.model.discrete import History
 from hres.model.horizon import Horizon
 
@@ -21,3 +22,5 @@ class Situation:
     """Setpoints that are not the planner's to choose, by device and step; NaN where it is free."""
     totals: Mapping[str, float] = field(default_factory=dict)
     """What the meter has counted so far, for charges that span more than the horizon."""
+    commitments: Commitments = field(default_factory=Commitments)
+    """Accepted dispatch requests, and the profile that was declared."""

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from hres.model import HEAT, Context, Declaration, NonNegative, Port, Response, Values
+from hres.model import HEAT, Context, Declaration, Generation, NonNegative, Port, Response, Values
 from hres_plugins.devices.generator import Generator
 
 
@@ -36,6 +36,7 @@ class Chp(Generator):
             super().declare(context),
             ports=[Port("feeds", self.feeds, HEAT, supplies=True)],
             reads={"tank_c": (self.feeds, "temperature_c")} if self.derate_per_k else {},
+            generation=Generation(self.fuel, burns=True, heat_bus=self.feeds),
         )
 
     def physics(self, context: Context, controls: Values, states: Values) -> Response:

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from hres.model import (
     ELECTRICITY,
     SETPOINT,
+    WEEKDAYS,
     Context,
     Control,
     Declaration,
@@ -17,8 +18,10 @@ from hres.model import (
     Response,
     Role,
     Values,
+    Weekday,
+    Window,
+    window_minutes,
 )
-from hres_plugins.devices.window import WEEKDAYS, Weekday, Window, window_minutes
 
 
 class DeferrableLoad(Device):

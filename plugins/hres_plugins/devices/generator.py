@@ -8,6 +8,7 @@ from hres.model import (
     Declaration,
     Device,
     EfficiencyCurve,
+    Generation,
     Positive,
     Response,
     Role,
@@ -36,6 +37,7 @@ class Generator(SwitchingKeys, Device):
         return Declaration(
             controls=[Control(SETPOINT, Role.SCHEDULED, ELECTRICITY, knots=knots_of(self.efficiency))],
             discrete=self.switching(context),
+            generation=Generation(self.fuel, burns=True),
         )
 
     def physics(self, context: Context, controls: Values, states: Values) -> Response:

@@ -16,6 +16,7 @@ class Pv(Renewable):
     """A photovoltaic array, from a forecast of its power or of the weather."""
 
     type_name = "pv"
+    source = "pv"
     weather_keys = ("nominal_kw", "irradiance")
 
     nominal_kw: Positive | None = None

@@ -13,6 +13,7 @@ from hres.model import (
     Control,
     Declaration,
     Device,
+    Generation,
     Quantity,
     Response,
     Role,
@@ -22,6 +23,8 @@ from hres.model import (
 
 
 class Renewable(Device):
+    source: ClassVar[str]
+    """Its name among premiums and feed-in rates."""
     weather_keys: ClassVar[tuple[str, ...]]
     """The keys that stand in for `available_kw`."""
 
@@ -44,7 +47,9 @@ class Renewable(Device):
     def from_weather_kw(self, context: Context) -> Array: ...
 
     def declare(self, context: Context) -> Declaration:
-        return Declaration(controls=[Control(SETPOINT, Role.CURTAILABLE, ELECTRICITY)])
+        return Declaration(
+            controls=[Control(SETPOINT, Role.CURTAILABLE, ELECTRICITY)], generation=Generation(self.source)
+        )
 
     def physics(self, context: Context, controls: Values, states: Values) -> Response:
         known = self.available_kw

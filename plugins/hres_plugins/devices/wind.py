@@ -12,6 +12,7 @@ class Wind(Renewable):
     """A wind turbine, from a forecast of its power or of the wind."""
 
     type_name = "wind"
+    source = "wind"
     weather_keys = ("power_curve", "wind_speed")
 
     power_curve: RisingPoints | None = None

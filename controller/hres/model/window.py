@@ -1,4 +1,4 @@
-"""A daily window of local time, as loads are given one."""
+"""A daily window of local time, as jobs and prices are given one."""
 
 import re
 from typing import Annotated, Literal, TypeAlias, get_args

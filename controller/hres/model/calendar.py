@@ -1,0 +1,67 @@
+"""Which band of a time-of-day table holds when."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+
+import numpy as np
+
+from hres.model.arrays import Array, Indices
+from hres.model.horizon import Horizon
+from hres.model.window import MINUTES_PER_DAY
+
+SUNDAY = 6
+_EPOCH_ORDINAL = date(1970, 1, 1).toordinal()
+_QUARTER_HOUR_S = 900
+
+
+@dataclass(frozen=True)
+class Band:
+    """A daily window, on some days. One across midnight belongs to the day on which it opens."""
+
+    opens_minute: int
+    closes_minute: int
+    weekdays: frozenset[int]
+    months: frozenset[int] = frozenset(range(1, 13))
+
+
+def easter_monday(year: int) -> date:
+    """By Gauss's rule for the Gregorian calendar, in Lichtenberg's form, which has no exceptions."""
+    century, moon_cycle = year // 100, year % 19
+    dropped_leap_days = (3 * century + 3) // 4
+    moon_seed = (19 * moon_cycle + 15 + dropped_leap_days - (8 * century + 13) // 25) % 30
+    full_moon = 21 + moon_seed - (moon_seed + moon_cycle // 11) // 29
+    first_sunday = 7 - (year + year // 4 + 2 - dropped_leap_days) % 7
+    return date(year, 3, 1) + timedelta(days=full_moon + 7 - (full_moon - first_sunday) % 7)
+
+
+def band_shares(bands: Sequence[Band], is_holiday: Callable[[date], bool], horizon: Horizon) -> Array:
+    """By band and step, the share of the step that lies in it. The first band that fits wins; a last row has the rest.
+
+    A holiday counts as a Sunday.
+    """
+    cuts_s = np.union1d(horizon.edges_s, np.arange(horizon.start_s // 60 * 60 + 60, horizon.end_s, 60))
+    day_numbers, minutes = np.divmod(_local_minutes(cuts_s[:-1], horizon), MINUTES_PER_DAY)
+    eve = day_numbers.min() - 1
+    days = [date.fromordinal(_EPOCH_ORDINAL + number) for number in range(eve, day_numbers.max() + 1)]
+    weekdays = [SUNDAY if is_holiday(day) else day.weekday() for day in days]
+    chosen = np.full(len(minutes), len(bands))
+    for index, band in reversed(list(enumerate(bands))):
+        opens = np.array(
+            [w in band.weekdays and day.month in band.months for day, w in zip(days, weekdays, strict=True)]
+        )
+        today = opens[day_numbers - eve] & (band.opens_minute <= minutes) & (minutes < band.closes_minute)
+        from_yesterday = opens[day_numbers - eve - 1] & (minutes + MINUTES_PER_DAY < band.closes_minute)
+        chosen[today | from_yesterday] = index
+    seconds = np.zeros((len(bands) + 1, horizon.steps))
+    np.add.at(seconds, (chosen, np.searchsorted(horizon.edges_s, cuts_s[:-1], side="right") - 1), np.diff(cuts_s))
+    return seconds / np.diff(horizon.edges_s)
+
+
+def _local_minutes(times_s: Array, horizon: Horizon) -> Indices:
+    """Minutes since 1970 on the local clock. Clocks change only on the quarter-hour."""
+    quarters, which = np.unique(times_s // _QUARTER_HOUR_S, return_inverse=True)
+    offsets = [datetime.fromtimestamp(q * _QUARTER_HOUR_S, horizon.zone).utcoffset() for q in quarters.tolist()]
+    offsets_s = np.array([offset.total_seconds() if offset else 0 for offset in offsets])
+    minutes: Indices = ((times_s + offsets_s[which]) // 60).astype(np.intp)
+    return minutes
