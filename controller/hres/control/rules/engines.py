@@ -1,0 +1,134 @@
+"""Load following: the cheapest set of engines carries what renewables, stores and the grid cannot."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+from hres.control.rules.draft import OFF, Draft, band_ends, running
+from hres.control.rules.jobs import own_surplus_kw
+from hres.control.rules.locks import may_take_break
+from hres.control.rules.thermal import fed_bus
+from hres.model.declaration import ELECTRICITY, SETPOINT, Role
+from hres.model.discrete import Breaks, Job
+from hres.model.meter import GRID, NET_EXPORT
+from hres.planning.balancing import Order, Outcome, Unit
+from hres.planning.balancing.lever import NEGLIGIBLE_KW
+from hres.planning.balancing.search import clip
+
+# Stores stand in for engines down to the first share of their band. Once engines run, they wait for the second.
+FILL_TO_START, FILL_TO_STOP = 0.1, 0.3
+FILL_TO_REST = 0.6
+REFILL_HOURS = 1
+SPARE_POWER = 0.1
+# A start has to pay for itself within this time, which keeps engines from taking turns.
+PAYBACK_HOURS = 1
+MAX_COMBINED_ENGINES = 6
+
+
+def follow_load(draft: Draft) -> None:
+    engines = [unit for unit in _generators(draft) if not fed_bus(unit)]
+    if not engines:
+        return
+    was_running = any(draft.is_on(unit.name) for unit in engines)
+    already_kw = sum(draft.outcome().flows_kw[ELECTRICITY][unit.name] for unit in engines)
+    load_kw = max(already_kw - own_surplus_kw(draft), 0)
+    stored_kw = _from_stores_kw(draft, FILL_TO_STOP if was_running else FILL_TO_START)
+    sets = list(_allowed_sets(draft, engines))
+    options = [
+        (chosen, kw) for chosen in sets for kw in (load_kw - stored_kw - _import_limit_kw(draft), load_kw - stored_kw)
+    ]
+    chosen, power_kw = min(options, key=lambda option: _badness(draft, option[0], option[1], load_kw, stored_kw))
+    for unit in chosen:
+        reason = draft.reasons[unit.name] if unit.name in draft.locks else "follows the load"
+        draft.give(unit.name, running(unit, _share(unit, chosen, power_kw)), reason)
+
+
+def _generators(draft: Draft) -> list[Unit]:
+    return [
+        unit
+        for unit in draft.free(Role.SCHEDULED, Role.TOP_UP)
+        if unit.controls[SETPOINT].bus == ELECTRICITY
+        and not isinstance(unit.part.declaration.discrete, Job | Breaks)
+        and unit.flow_kw(1) > 0
+    ]
+
+
+def _import_limit_kw(draft: Draft) -> float:
+    return -draft.units[GRID].spans[NET_EXPORT][0]
+
+
+def _from_stores_kw(draft: Draft, least_fill: float) -> float:
+    """What the stores can be counted on for. One that is below its reserve takes a charge instead."""
+    total_kw = 0.0
+    for unit in draft.free(Role.STORE):
+        for state in unit.part.declaration.states[:1]:
+            if state.bus != ELECTRICITY:
+                continue
+            fill, (empty, full) = draft.fill(unit, state), band_ends(state)
+            taking_kw, giving_kw = map(unit.flow_kw, unit.in_band(unit.possible(unit.spans[SETPOINT])))
+            lacking_kwh = max(FILL_TO_START / 2 - fill, 0) * (full - empty) * state.kwh_per_unit
+            total_kw += giving_kw if fill > least_fill else max(-lacking_kwh / REFILL_HOURS, taking_kw)
+    return total_kw
+
+
+def _allowed_sets(draft: Draft, engines: Sequence[Unit]) -> Iterator[list[Unit]]:
+    bound = [unit for unit in engines if draft.locks.get(unit.name, (_saves_a_start(draft, unit),))[0]]
+    free = [unit for unit in engines if unit.name not in draft.locks and unit not in bound]
+    free.sort(key=lambda unit: (not draft.is_on(unit.name), draft.cost_per_hour(unit, 1) / unit.flow_kw(1)))
+    for count in range(len(free) + 1):
+        for some in combinations(free, count) if len(free) <= MAX_COMBINED_ENGINES else [free[:count]]:
+            yield [*bound, *some]
+
+
+def _saves_a_start(draft: Draft, unit: Unit) -> bool:
+    """An engine that could not start again soon runs on, for as long as a store can take its output."""
+    fills = [draft.fill(store, state) for store, state in draft.stores() if state.bus == ELECTRICITY]
+    needed = own_surplus_kw(draft) < 0 and not _import_limit_kw(draft)
+    return needed and draft.is_on(unit.name) and draft.short_of_starts(unit) and max(fills, default=1) < FILL_TO_REST
+
+
+def _share(unit: Unit, chosen: Sequence[Unit], power_kw: float) -> float:
+    """Engines that run together run at the same load."""
+    return clip(power_kw / sum(other.flow_kw(1) for other in chosen), (unit.min_load, 1))
+
+
+def _badness(
+    draft: Draft, chosen: Sequence[Unit], power_kw: float, load_kw: float, stored_kw: float
+) -> tuple[float, float]:
+    """First the power that is lacking, with some to spare; then the cost per hour."""
+    capacity_kw = sum(unit.flow_kw(1) for unit in chosen) + _import_limit_kw(draft)
+    lacking_kw = max(load_kw * (1 + SPARE_POWER) - stored_kw - capacity_kw, 0)
+    cost, left_kw = 0.0, load_kw - stored_kw
+    for unit in chosen:
+        share = _share(unit, chosen, power_kw)
+        starting = unit.switching.start_cost if unit.switching and not draft.is_on(unit.name) else 0
+        cost += draft.cost_per_hour(unit, share) + starting / PAYBACK_HOURS
+        left_kw -= unit.flow_kw(share)
+    return round(lacking_kw, 3), cost + draft.import_cost_per_hour(clip(left_kw, (0, _import_limit_kw(draft))))
+
+
+def rescue_supply(draft: Draft) -> None:
+    """While electricity is out of balance, try whatever else may help. Timers and counters give way last."""
+    for name, order, reason in _remedies(draft):
+        if _imbalance_kw(draft.outcome()) <= NEGLIGIBLE_KW:
+            return
+        if _imbalance_kw(draft.outcome({name: order})) < _imbalance_kw(draft.outcome()) - NEGLIGIBLE_KW:
+            draft.give(name, order, reason)
+
+
+def _imbalance_kw(outcome: Outcome) -> float:
+    return abs(outcome.surplus_kw.get(ELECTRICITY, 0))
+
+
+def _remedies(draft: Draft) -> Iterator[tuple[str, Order, str]]:
+    on, off = "on: the load could not be served without it", "off: the supply would be out of balance"
+    generators = _generators(draft)
+    others = [unit for unit in draft.free(Role.TOP_UP) if unit.at(1).flows_kw.get(ELECTRICITY)]
+    yield from ((unit.name, running(unit), on) for unit in generators if draft.locks.get(unit.name, (True,))[0])
+    loads = {unit.name: kind for unit in draft.free(Role.SCHEDULED) if (kind := unit.part.declaration.discrete)}
+    breaks = {name: kind for name, kind in loads.items() if isinstance(kind, Breaks)}
+    yield from (
+        (name, OFF, off) for name, kind in breaks.items() if may_take_break(kind, draft.histories[name], draft.step)
+    )
+    yield from ((unit.name, OFF, off) for unit in (*generators, *others) if unit.name not in draft.locks)
+    yield from ((unit.name, running(unit), on) for unit in generators)
+    yield from ((name, OFF, off) for name in (*breaks, *(unit.name for unit in (*generators, *others))))
