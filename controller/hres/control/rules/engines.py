@@ -83,7 +83,8 @@ def _saves_a_start(draft: Draft, unit: Unit) -> bool:
     """An engine that could not start again soon runs on, for as long as a store can take its output."""
     fills = [draft.fill(store, state) for store, state in draft.stores() if state.bus == ELECTRICITY]
     needed = own_surplus_kw(draft) < 0 and not _import_limit_kw(draft)
-    return needed and draft.is_on(unit.name) and draft.short_of_starts(unit) and max(fills, default=1) < FILL_TO_REST
+    alone = [other for other in _generators(draft) if draft.is_on(other.name)] == [unit]
+    return needed and alone and draft.short_of_starts(unit) and max(fills, default=1) < FILL_TO_REST
 
 
 def _share(unit: Unit, chosen: Sequence[Unit], power_kw: float) -> float:

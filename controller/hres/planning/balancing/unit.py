@@ -48,7 +48,10 @@ class Unit:
         discrete = part.declaration.discrete
         self.switching = discrete if isinstance(discrete, Switched) else None
         self.min_load = self.switching.min_load if self.switching else 0.0
-        self._states = {local: np.array([levels[device][state]]) for local, (device, state) in part.reads.items()}
+        self._states = {
+            device: {state: np.array([level]) for state, level in levels[device].items()}
+            for device, _ in part.reads.values()
+        }
         self._points: dict[tuple[float, ...], Point] = {}
 
     @property
@@ -106,7 +109,7 @@ class Unit:
         key = tuple(values.values())
         if (point := self._points.get(key)) is None:
             controls = {name: np.array([value]) for name, value in values.items()}
-            response = self.part.device.physics(self.part.context, controls, self._states)
+            response = self.part.respond(controls, self._states)
             point = self._points[key] = Point(response, numbers(response.flows_kw))
         return point
 
