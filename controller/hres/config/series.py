@@ -11,7 +11,7 @@ from hres.model.parameters import NonNegative, Parameters
 Stamps: TypeAlias = Literal["start", "end", "instant"]
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
 Preset: TypeAlias = Literal[
-    "solcast", "forecast_solar", "open_meteo", "nord_pool", "awattar", "tibber", "energy_charts"
+    "solcast", "forecast_solar", "open_meteo", "nord_pool", "awattar", "tibber", "energy_charts", "pvgis"
 ]
 
 
@@ -70,5 +70,5 @@ class SeriesSource(DataFormat):
     """The header of its times; or two, for the date and the time of day."""
     unit: str | None = None
     """Such as `W`, `kWh` (per period), `EUR/MWh` or `km/h`. By default what the header says, else the key's own."""
-    scale: float = 1
+    scale: Annotated[float, Field(ge=-1e9, le=1e9)] = 1
     """A factor on the values. −1 turns the sign."""

@@ -1,0 +1,114 @@
+"""From data files to the plant's series."""
+
+import json
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+from hres.adapters.data_files.delimited import delimited_table
+from hres.adapters.data_files.layout import find_table
+from hres.adapters.data_files.limits import MAX_CELLS, MAX_FILE_BYTES, check_limit
+from hres.adapters.data_files.packing import unpacked
+from hres.adapters.data_files.spreadsheet import is_workbook, read_sheets
+from hres.adapters.mapping.columns import folded
+from hres.adapters.mapping.documents import tables_in
+from hres.adapters.mapping.joining import series_from_tables
+from hres.adapters.mapping.table import Table
+from hres.adapters.mapping.wanted import Wanted
+from hres.config import Config
+from hres.config.text import decode, quoted, read_bytes
+from hres.model.errors import InputError
+from hres.model.series import Series
+
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_NOT_SPACE = re.compile(r"\S")
+_JSON_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')
+
+
+@dataclass(frozen=True, eq=False)
+class _DataFile:
+    path: Path
+    tables: Sequence[Table] = ()
+    document: Any = None
+    """In JSON, each series' `path` decides which tables there are."""
+
+    def tables_for(self, wanted: Wanted) -> Sequence[Table]:
+        pattern, sheet = wanted.source.file, wanted.source.sheet
+        if pattern and not fnmatchcase(self.path.name.casefold(), Path(pattern).name.casefold().replace("[", "[[]")):
+            return ()
+        if self.document is not None:
+            return tables_in(self.document, str(self.path), _title(self.path), wanted)
+        return [table for table in self.tables if sheet is None or folded(table.title) == folded(sheet)]
+
+
+def read_series(paths: Sequence[Path | str], config: Config, names: Iterable[str] | None = None) -> dict[str, Series]:
+    """The series that the plant uses, or only those in `names`, in the units of their keys.
+
+    Short gaps are bridged. Long ones are left, as they only matter to a span that crosses them: see `forecasts_over`.
+    """
+    files = [_read(Path(path)) for path in dict.fromkeys(paths)]
+    return {
+        name: _series(files, Wanted.of(name, config)) for name in (config.plant.series_uses if names is None else names)
+    }
+
+
+def _series(files: Sequence[_DataFile], wanted: Wanted) -> Series:
+    if not files:
+        raise InputError("--data", f"the plant needs the series {wanted.name}", "Name a data file that holds it")
+    tables = [table for file in files for table in file.tables_for(wanted)]
+    place = ", ".join(str(file.path) for file in files)
+    if tables:
+        return series_from_tables(tables, wanted, place)
+    for key in ("file", "sheet", "path"):
+        if choice := getattr(wanted.source, key):
+            cause = f"no table of times and values is found by the {key} {quoted(choice)}"
+            raise InputError(place, cause, f"Correct {wanted.entry}.{key}")
+    raise _no_table(place)
+
+
+def _title(path: Path) -> str:
+    return path.name.partition(".")[0]
+
+
+def _read(path: Path) -> _DataFile:
+    place, content = str(path), read_bytes(path, MAX_FILE_BYTES)
+    if content.startswith(_OLD_EXCEL):
+        raise InputError(place, "this is an old or password-protected workbook", "Save it as plain XLSX, or as CSV")
+    if is_workbook(content):
+        sheets = read_sheets(content, place).items()
+        found = [
+            find_table(rows, range(1, len(rows) + 1), f"{place}, sheet {name}", name, "row", None)
+            for name, rows in sheets
+        ]
+    else:
+        text = decode(unpacked(content, place), place)
+        if _JSON_START.match(text) or path.suffix.lower() == ".json":
+            return _DataFile(path, document=_parse_json(text, place))
+        found = [delimited_table(text, place, _title(path))]
+    if not any(found):
+        raise _no_table(place)
+    return _DataFile(path, [table for table in found if table])
+
+
+def _no_table(place: str) -> InputError:
+    remedy = "Give it a header, a column of times such as 2026-03-29 14:00, and a column for each series"
+    return InputError(place, "no table of times and values was found", remedy)
+
+
+def _parse_json(text: str, place: str) -> Any:
+    """One document, or one on each line."""
+    check_limit(text.count(",") + text.count("["), MAX_CELLS, "values", place)
+    decoder, documents, position = json.JSONDecoder(), [], 0
+    try:
+        while found := _NOT_SPACE.search(text, position):
+            document, position = decoder.raw_decode(text, found.start())
+            documents.append(document)
+    except json.JSONDecodeError as error:
+        cause = f"this is not valid JSON: {error.msg.lower()} at column {error.colno}"
+        raise InputError(f"{place}, line {error.lineno}", cause, "Correct it, or download the file again") from None
+    except (RecursionError, ValueError):
+        raise InputError(place, "the nesting or a number passes any sensible limit", "Check the file") from None
+    return documents[0] if len(documents) == 1 else documents

@@ -1,0 +1,209 @@
+"""Finds the tables in a JSON document, and gives the series in them.
+
+A table is a list of records, an object of parallel arrays, an object from times to values, a list of
+`[time, value]` pairs, or `{"start", "step_minutes", "values"}`.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, timedelta, timezone, tzinfo
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from hres.adapters.mapping.joining import SourcedSeries, series_from_tables
+from hres.adapters.mapping.stamps import SECONDS_PER_DAY, is_numeric_stamp, is_stamp, parse_stamps
+from hres.adapters.mapping.table import Cell, CellError, Header, Table
+from hres.adapters.mapping.timing import stamp_columns
+from hres.adapters.mapping.wall_clock import to_instants
+from hres.adapters.mapping.wanted import Wanted
+from hres.config.text import quoted
+from hres.model.errors import InputError
+
+MAX_NESTING = 16
+MAX_TABLES = 1000
+_RECORDS_THAT_SHOW_THE_KEYS = 200
+
+
+def series_from_document(document: Any, wanted: Wanted, place: str) -> SourcedSeries:
+    """One series from parsed JSON. `place` names the document in messages, as its topic does."""
+    tables = tables_in(document, place, wanted.name, wanted)
+    if not tables:
+        remedy = f"Check that it holds times with values, and {wanted.entry}.path if you have set it"
+        raise InputError(place, "no table of times and values was found", remedy)
+    return series_from_tables(tables, wanted, place)
+
+
+def tables_in(document: Any, place: str, title: str, wanted: Wanted) -> list[Table]:
+    """All of them, or those under the series' `path`. `title` is the name of a column that has none."""
+    zone = wanted.source.timezone or wanted.defaults.timezone
+    scope = _Scope(place, "", title, ZoneInfo(zone) if zone else wanted.zone)
+    if wanted.source.path:
+        scope = scope.within(document)
+        document, scope = _search(wanted.source.path, document, place), replace(scope, path=wanted.source.path)
+    tables: list[Table] = []
+    for table in _tables(document, scope, depth=0):
+        tables.append(table)
+        if len(tables) > MAX_TABLES:
+            raise InputError(place, f"there are more than the limit of {MAX_TABLES} tables", f"Set {wanted.entry}.path")
+    return tables
+
+
+def _search(path: str, document: Any, place: str) -> Any:
+    import jmespath
+
+    try:
+        return jmespath.search(path, document)
+    except (ValueError, TypeError, ArithmeticError, RecursionError) as error:
+        cause = f"the path {quoted(path)} does not fit this document ({type(error).__name__})"
+        raise InputError(place, cause, "Correct the path") from None
+
+
+@dataclass(frozen=True)
+class _Scope:
+    """Where a node is, and what the objects around it have said."""
+
+    document: str
+    path: str
+    title: str
+    local_zone: tzinfo
+    zone: tzinfo | None = None
+    unit: str = ""
+    units: Mapping[str, Any] | None = None
+
+    @property
+    def place(self) -> str:
+        return f"{self.document}, {self.path}" if self.path else self.document
+
+    def within(self, node: Any) -> "_Scope":
+        if not isinstance(node, dict):
+            return self
+        offset_s, unit = node.get("utc_offset_seconds"), node.get("unit")
+        valid = isinstance(offset_s, int | float) and abs(offset_s) < SECONDS_PER_DAY
+        return replace(
+            self,
+            zone=timezone(timedelta(seconds=int(offset_s or 0))) if valid else self.zone,
+            unit=unit if isinstance(unit, str) else self.unit,
+            units={
+                **(self.units or {}),
+                **{k: v for key in node if key.endswith("_units") for k, v in _items(node[key])},
+            },
+        )
+
+    def child(self, key: str) -> "_Scope":
+        return replace(self, path=f"{self.path}.{key}".lstrip("."), title=key)
+
+    def table(self, names: Sequence[str], columns: Any, count: int) -> Iterator[Table]:
+        """`columns` gives the values under a name. Without times it is no table."""
+        headers = [Header(name, unit=str((self.units or {}).get(name, self.unit))) for name in names]
+        first_row = [_cell(columns(name, 1)[0]) for name in names]
+        if len(names) > 1 and stamp_columns(headers, first_row):
+
+            def cells(index: int) -> list[Cell]:
+                return [_cell(value) for value in columns(names[index], count)]
+
+            yield Table(self.place, self.title, headers, first_row, cells, range(1, count + 1), "entry", self.zone, ".")
+
+
+def _items(node: Any) -> list[tuple[str, Any]]:
+    return list(node.items()) if isinstance(node, dict) else []
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, str | float):
+        return value
+    if isinstance(value, int) and not isinstance(value, bool):
+        return float(value) if abs(value) < 1e300 else math.inf
+    return "" if value is None else str(value).lower() if isinstance(value, bool) else "[…]"
+
+
+def _tables(node: Any, scope: _Scope, depth: int) -> Iterator[Table]:
+    if not isinstance(node, dict | list) or not node:
+        return
+    if depth > MAX_NESTING:
+        raise InputError(
+            scope.document, f"the nesting passes the limit of {MAX_NESTING} levels", "Flatten the document"
+        )
+    scope = scope.within(node)
+    own = list(_list_table(node, scope) if isinstance(node, list) else _object_table(node, scope))
+    yield from own
+    if isinstance(node, dict):
+        for key, child in node.items():
+            if isinstance(child, dict | list) and not (own and _is_time(key)):
+                yield from _tables(child, scope.child(key), depth + 1)
+    elif not own or any(isinstance(value, list) for _, value in _items(node[0])):
+        for index, child in enumerate(node):
+            if isinstance(child, dict | list):
+                yield from _tables(child, replace(scope, path=f"{scope.path}[{index}]"), depth + 1)
+
+
+def _is_time(value: Any) -> bool:
+    return is_stamp(_cell(value)) or is_numeric_stamp(_cell(value))
+
+
+def _list_table(items: list[Any], scope: _Scope) -> Iterator[Table]:
+    if isinstance(items[0], dict):
+        paths = {".".join(path): path for item in items[:_RECORDS_THAT_SHOW_THE_KEYS] for path in _leaves(item, 3)}
+        scope = scope.within(items[0])
+        yield from scope.table(list(paths), lambda name, count: _picked(items[:count], paths[name]), len(items))
+    elif all(isinstance(item, list) and len(item) == 2 for item in items):
+        names = ["time", scope.title if scope.title != "time" else "value"]
+        yield from scope.table(names, lambda name, count: [item[name != "time"] for item in items[:count]], len(items))
+
+
+def _leaves(node: Any, levels: int) -> Iterator[tuple[str, ...]]:
+    for key, value in _items(node):
+        if isinstance(value, dict) and levels:
+            yield from ((key, *path) for path in _leaves(value, levels - 1))
+        elif not isinstance(value, list):
+            yield (key,)
+
+
+def _picked(items: list[Any], path: tuple[str, ...]) -> list[Any]:
+    for key in path:
+        items = [item.get(key) if isinstance(item, dict) else None for item in items]
+    return items
+
+
+def _object_table(node: dict[str, Any], scope: _Scope) -> Iterator[Table]:
+    arrays = {key: value for key, value in node.items() if _is_flat_list(value)}
+    if arrays and "start" in node and "step_minutes" in node:
+        yield from _array_table({**_even_times(node, max(map(len, arrays.values())), scope), **arrays}, scope)
+    elif _is_time(next(iter(node))) and _is_time(next(reversed(node))):
+        records = [{"time": key, **dict(_items(value) or [(scope.title, value)])} for key, value in node.items()]
+        yield from _list_table(records, scope)
+    elif arrays:
+        yield from _array_table(arrays, scope)
+
+
+def _is_flat_list(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and not isinstance(value[0], dict | list)
+
+
+def _array_table(arrays: Mapping[str, list[Any]], scope: _Scope) -> Iterator[Table]:
+    names = list(arrays)
+    times = stamp_columns([Header(name) for name in names], [_cell(array[0]) for array in arrays.values()])
+
+    def column(name: str, count: int) -> list[Any]:
+        if count > 1 and len(arrays[name]) != count:
+            cause = f"{quoted(name)} has {len(arrays[name])} values for {count} times"
+            raise InputError(scope.place, cause, "Give it one for each time, with null where there is none")
+        return arrays[name][:count]
+
+    if times:
+        yield from scope.table(names, column, len(arrays[names[times[0]]]))
+
+
+def _even_times(node: Mapping[str, Any], count: int, scope: _Scope) -> dict[str, list[Any]]:
+    minutes = node["step_minutes"]
+    if isinstance(minutes, bool) or not isinstance(minutes, int | float) or not 1 / 60 <= minutes <= 44_640:
+        raise InputError(scope.place, f"step_minutes is {quoted(minutes)}", "Give a number of minutes, such as 15")
+    try:
+        stamp = parse_stamps([_cell(node["start"])], None)
+    except CellError as error:
+        raise InputError(f"{scope.place}, start", error.cause, "Write it as 2026-03-29T14:00+02:00") from None
+    start_s = float(
+        to_instants(stamp.seconds, (scope.zone or scope.local_zone) if stamp.local[0] else UTC, marks_ends=False)[0]
+    )
+    edges_s = [start_s + index * minutes * 60 for index in range(count + 1)]
+    return {"start": edges_s[:-1], "end": edges_s[1:]}

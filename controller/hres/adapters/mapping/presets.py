@@ -1,0 +1,69 @@
+"""What is known about common forecast services, beyond what their documents say themselves."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from hres.adapters.mapping.table import Table
+from hres.config.series import Preset, SeriesSource, Stamps
+
+Choice = TypeVar("Choice")
+
+
+@dataclass(frozen=True)
+class Service:
+    signature: str
+    """A pattern for a table's title and headers, as `title: a b c`, by which it is recognised unasked."""
+    column: str = ""
+    """Its one obvious column."""
+    units: tuple[tuple[str, str], ...] = ()
+    """Patterns for columns, with their unit."""
+    stamps: tuple[tuple[str, Stamps], ...] = ()
+    """Patterns for columns, with what their times mark."""
+    timezone: str | None = None
+    omits_nights: bool = False
+
+
+SERVICES: Mapping[Preset, Service] = {
+    "solcast": Service(r"(?=.* period_end\b).* pv_estimate\b", "pv_estimate", units=(("pv_estimate.*", "kW"),)),
+    "forecast_solar": Service(
+        r"watts:|watt_hours_period:",
+        "watts",
+        units=(("watts", "W"), ("watt_hours_period", "Wh")),
+        stamps=(("watts", "instant"), ("watt_hours_period", "end")),
+        omits_nights=True,
+    ),
+    "open_meteo": Service(
+        r"(hourly|minutely_15):.* time\b",
+        units=((".*wind_?speed.*", "km/h"),),
+        stamps=((".*(radiation|irradiance)(?!.*instant).*", "end"), (".*", "instant")),
+    ),
+    "nord_pool": Service(r".* entryPerArea\.", "entryPerArea.*", units=((".*", "per MWh"),)),
+    "awattar": Service(r"(?=.* start_timestamp\b).* marketprice\b", "marketprice", units=((".*", "per MWh"),)),
+    "tibber": Service(r"(?=.* startsAt\b).* total\b", "total"),
+    "energy_charts": Service(r"(?=.* unix_seconds\b).* price\b", "price", units=(("price", "per MWh"),)),
+    "pvgis": Service(
+        r"(?=.* H_sun\b).* T2m\b", "G(i)", units=(("P", "W"),), stamps=((".*", "instant"),), timezone="UTC"
+    ),
+}
+_UNKNOWN = Service("")
+
+
+def recognised(table: Table) -> Preset | None:
+    outline = f"{table.title}: {' '.join(header.name for header in table.headers)}"
+    return next((name for name, service in SERVICES.items() if re.match(service.signature, outline)), None)
+
+
+def service_for(table: Table, source: SeriesSource) -> Service:
+    preset = source.preset or recognised(table)
+    return SERVICES[preset] if preset else _UNKNOWN
+
+
+def column_names(name: str, source: SeriesSource) -> tuple[str, ...]:
+    """The columns that add up to a series."""
+    return source.column or ((source.preset and SERVICES[source.preset].column) or name,)
+
+
+def for_column(choices: Sequence[tuple[str, Choice]], column: str) -> Choice | None:
+    return next((choice for pattern, choice in choices if re.fullmatch(pattern, column)), None)

@@ -1,0 +1,186 @@
+"""Time stamps in any usual spelling: ISO 8601, a date with a clock time, Unix time, a spreadsheet's day number."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+
+import numpy as np
+
+from hres.adapters.mapping.dates import YEARS, parse_dates, readings
+from hres.adapters.mapping.table import Cell, CellError
+from hres.config.series import DateOrder
+from hres.config.text import quoted
+from hres.model.arrays import Array
+
+SECONDS_PER_DAY = 86_400
+_EPOCH = datetime.fromisoformat("1970-01-01")
+_LATEST_S = (date(YEARS.stop, 1, 1) - _EPOCH.date()).days * SECONDS_PER_DAY
+_SPREADSHEET_EPOCH_DAY = 25_569
+_SPREADSHEET_DAYS = (29_000, 74_000)
+_UNIX_TIMES_S = (3e8, 4.2e9)
+_MOST_OFFSETS = 4
+_LONGEST_STAMP = 90
+
+_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2}
+_ZONE_HOURS |= {"eet": 2, "eest": 3}
+_CLOCK = re.compile(
+    r"(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
+    r" ?(?:(?P<half>[ap])\.?m\.?|uhr|h)?"
+    rf" ?(?P<zone>{'|'.join(_ZONE_HOURS)})? ?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?(?:\[[\w/+-]+\])?"
+)
+_BEFORE_CLOCK = re.compile(r"(?:[ ,_]+(?:- |at )?|(?<=\d)t)(?=\d\d?(?:[:h]\d| ?[ap]\.?m|\.\d\d(?:\.\d\d)?$))")
+_RANGE_END = re.compile(r"(?<=:\d\d)(?: [-–] |–| to | bis ).*")
+
+
+@dataclass(frozen=True, eq=False)
+class Stamps:
+    seconds: Array
+    """Unix time; or, where `local`, what the wall clock shows, counted in the same way."""
+    local: np.ndarray
+    marks_ends: bool = False
+    """The days close with 24:00, and none opens with 00:00."""
+
+
+def is_stamp(cell: Cell) -> bool:
+    """Whether it spells a date, with or without a time of day."""
+    if not isinstance(cell, str) or not 6 <= len(cell) <= _LONGEST_STAMP:
+        return False
+    day, clock = _split(cell)
+    return bool(readings(day) and _clock(clock)) or _iso_stamps([cell]) is not None
+
+
+def is_date_only(cell: Cell) -> bool:
+    return isinstance(cell, str) and bool(readings(cell))
+
+
+def is_clock(cell: Cell) -> bool:
+    return isinstance(cell, str) and bool(re.match(r" *\d\d?(:\d\d| ?[ap]m)", cell, re.IGNORECASE))
+
+
+def is_numeric_stamp(cell: Cell) -> bool:
+    return _numeric_stamps([cell]) is not None
+
+
+def with_clock(dates: Sequence[Cell], clocks: Sequence[Cell]) -> list[Cell]:
+    """Joins two columns. A date that is left out repeats the one above, as in merged cells."""
+    days = {cell: _split(_text(cell))[0] for cell in set(dates)}
+    times = {cell: _clock_text(_text(cell)) for cell in set(clocks)}
+    joined: list[Cell] = []
+    day = ""
+    for date_cell, clock_cell in zip(dates, clocks, strict=True):
+        day = days[date_cell] or day
+        joined.append(f"{day} {times[clock_cell]}")
+    return joined
+
+
+def parse_stamps(cells: Sequence[Cell], order: DateOrder | None) -> Stamps:
+    return _numeric_stamps(cells) or _iso_stamps(cells) or _spelled_stamps(cells, order)
+
+
+def _text(cell: Cell) -> str:
+    return cell.strip() if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def _clock_text(text: str) -> str:
+    if text.isdecimal():
+        return f"{text}:00"
+    span = re.fullmatch(r"(\d\d?:\d\d) ?[-–] ?\d\d?:\d\d", text)
+    return span[1] if span else text or "?"
+
+
+def _numeric_stamps(cells: Sequence[Cell]) -> Stamps | None:
+    try:
+        numbers = np.array([float(cell.replace(",", ".") if isinstance(cell, str) else cell) for cell in cells])
+    except ValueError:
+        return None
+    low, high = numbers.min(), numbers.max()
+    if _SPREADSHEET_DAYS[0] <= low <= high <= _SPREADSHEET_DAYS[1]:
+        return Stamps(_snapped((numbers - _SPREADSHEET_EPOCH_DAY) * SECONDS_PER_DAY), np.ones(len(cells), bool))
+    if compact := _compact_stamps(cells):
+        return compact
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if _UNIX_TIMES_S[0] <= low / per_second <= high / per_second <= _UNIX_TIMES_S[1]:
+            return Stamps(np.round(numbers / per_second), np.zeros(len(cells), bool))
+    return None
+
+
+def _snapped(seconds: Array) -> Array:
+    """A day number with four or five decimals misses its minute by a few seconds."""
+    minutes_s = np.round(seconds / 60) * 60
+    return minutes_s if np.abs(minutes_s - seconds).max() < 5 else np.round(seconds)
+
+
+def _compact_stamps(cells: Sequence[Cell]) -> Stamps | None:
+    """Such as 202603291400. Unix times that follow each other never all look like that."""
+    if not re.fullmatch(r"(199|20\d)\d[01]\d[0-3]\d(\d\d){0,3}", _text(cells[0])):
+        return None
+    return _iso_stamps([f"{text[:8]}T{text[8:] or '00'}" for text in map(_text, cells)])
+
+
+def _iso_stamps(cells: Sequence[Cell]) -> Stamps | None:
+    """The fast way, for a column that is ISO 8601 throughout."""
+    try:
+        moments = list(map(datetime.fromisoformat, cells))  # type: ignore[arg-type]
+    except (ValueError, TypeError):
+        return None
+    zones = [moment.tzinfo for moment in moments]
+    seconds = np.round([one.timestamp() if one.tzinfo else (one - _EPOCH).total_seconds() for one in moments])
+    if seconds.min() < 0 or seconds.max() >= _LATEST_S or len(set(zones)) > _MOST_OFFSETS:
+        return None
+    return Stamps(seconds, np.array([zone is None for zone in zones]))
+
+
+def _split(text: str) -> tuple[str, str]:
+    """The date and the time of day. Of a span such as `00:00 - 00:15`, the start."""
+    text = " ".join(unicodedata.normalize("NFKC", text[:_LONGEST_STAMP]).lower().split())
+    text = re.sub(r"^(\d{8})[:t ](\d\d)(\d\d)", r"\1 \2:\3", text) if text[:8].isdecimal() else text
+    day, *clock = _BEFORE_CLOCK.split(text, maxsplit=1)
+    return day, clock[0] if clock else ""
+
+
+def _clock(text: str) -> tuple[float, float] | None:
+    """Seconds since midnight, and the offset from UTC or else NaN."""
+    if not text:
+        return 0, math.nan
+    found = _CLOCK.fullmatch(_RANGE_END.sub("", text))
+    if not found:
+        return None
+    hour, minute, second = (float((found[part] or "0").replace(",", ".")) for part in ("hour", "minute", "second"))
+    if minute >= 60 or second >= 61 or hour + minute / 60 > 24 or (found["half"] and hour >= 13):
+        return None
+    if found["half"]:
+        hour = hour % 12 + 12 * (found["half"] == "p")
+    return round(hour * 3600 + minute * 60 + second), _offset_s(found)
+
+
+def _offset_s(found: re.Match[str]) -> float:
+    if found["sign"]:
+        return int(f"{found['sign']}1") * (int(found["hours"]) * 3600 + int(found["minutes"] or 0) * 60)
+    return _ZONE_HOURS[found["zone"]] * 3600 if found["zone"] else math.nan
+
+
+def _spelled_stamps(cells: Sequence[Cell], order: DateOrder | None) -> Stamps:
+    """Each distinct date and time of day is worked out once."""
+    day_texts, clock_texts = zip(*(_split(_text(cell)) for cell in cells), strict=True)
+    if is_numeric_stamp(cells[0]) and not is_stamp(cells[0]):
+        row = next((row for row, cell in enumerate(cells) if not is_numeric_stamp(cell)), len(cells) - 1)
+        raise CellError(row, f"{quoted(cells[row])} is not a time like those above it", "Keep to one kind of stamp")
+    days = parse_dates(day_texts, order)
+    clocks = {text: _checked_clock(text, clock_texts) for text in dict.fromkeys(clock_texts)}
+    clock_s, offsets_s = np.array([clocks[text] for text in clock_texts]).T
+    local = np.isnan(offsets_s)
+    if len(np.unique(offsets_s[~local])) > _MOST_OFFSETS:
+        cause = f"{quoted(cells[0])} and the times below it have many different offsets"
+        raise CellError(0, cause, "If they are spans, put spaces around the dash")
+    midnights_s = (np.array([days[text] for text in day_texts]) - _EPOCH.toordinal()) * SECONDS_PER_DAY
+    marks_ends = bool(clock_s.max() == SECONDS_PER_DAY and clock_s.min() > 0)
+    return Stamps(midnights_s + clock_s - np.nan_to_num(offsets_s), local, marks_ends)
+
+
+def _checked_clock(text: str, column: Sequence[str]) -> tuple[float, float]:
+    if (clock := _clock(text)) is None:
+        raise CellError(column.index(text), f"{quoted(text)} is not a time of day", "Write it as 14:00 or 14:00+02:00")
+    return clock

@@ -1,0 +1,56 @@
+"""What every source is brought to: named columns of cells."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import tzinfo
+from typing import Any, TypeAlias
+
+Cell: TypeAlias = str | float
+"""An empty cell is an empty text."""
+
+
+@dataclass(frozen=True)
+class Header:
+    name: str
+    above: str = ""
+    """The cell over it. A header of two rows has a group above the name, or the name above a unit."""
+    unit: str = ""
+    """What the source says elsewhere about its unit."""
+
+    @property
+    def text(self) -> str:
+        return f"{self.above} {self.name}".strip()
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    place: str
+    """For messages: the file or topic, with the sheet or path."""
+    title: str
+    """What it is called: its key, its sheet, or its file without the ending."""
+    headers: Sequence[Header]
+    first_row: Sequence[Cell]
+    cells: Callable[[int], Sequence[Cell]]
+    """A column, by its index. Only those that are needed are ever built."""
+    row_numbers: Sequence[int]
+    row_word: str = "line"
+    zone: tzinfo | None = None
+    """Where the source says which clock it keeps."""
+    decimal: str | None = None
+    """The mark that its syntax implies."""
+    memo: dict[Any, Any] = field(default_factory=dict)
+    """Its parsed times, which several series share."""
+
+    def row_name(self, row: int) -> str:
+        return f"{self.row_word} {self.row_numbers[row]}"
+
+    def row_place(self, row: int) -> str:
+        return f"{self.place}, {self.row_name(row)}"
+
+
+class CellError(ValueError):
+    """A fault in one row of a column. Whoever knows the table adds the place."""
+
+    def __init__(self, row: int, cause: str, remedy: str) -> None:
+        super().__init__(row, cause, remedy)
+        self.row, self.cause, self.remedy = row, cause, remedy

@@ -1,0 +1,144 @@
+"""Finds a table's time columns, and works out when each row is."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from hres.adapters.mapping.columns import named_column, words_of
+from hres.adapters.mapping.stamps import is_clock, is_date_only, is_numeric_stamp, is_stamp, parse_stamps, with_clock
+from hres.adapters.mapping.table import Cell, CellError, Header, Table
+from hres.adapters.mapping.wall_clock import to_instants
+from hres.config.series import DataFormat, DateOrder, SeriesSource, Stamps
+from hres.model.arrays import Array
+from hres.model.errors import InputError
+
+_START_WORDS = frozenset(
+    {"start", "starts", "starting", "from", "begin", "beginning", "von", "beginn", "inizio", "début"}
+)
+_END_WORDS = frozenset({"end", "ends", "ending", "to", "till", "until", "bis", "ende", "fine", "fin"})
+_TIME_WORDS = frozenset({"time", "timestamp", "date", "datetime", "ts", "dt", "unix", "epoch", "zeit", "datum", "data"})
+_HOUR_WORDS = frozenset({"hour", "hours", "stunde", "ora", "heure", "hora"})
+_DURATION = re.compile(r"PT(?:(\d{1,4})H)?(?:(\d{1,5})M)?")
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    times_s: Array
+    """By row. NaN where the clocks skip that time."""
+    marks: Stamps
+    lengths_s: Array
+    """By row. NaN where the table does not say."""
+    zone: tzinfo
+    cells: Sequence[Cell]
+    """As written, for messages."""
+
+
+def stamp_columns(headers: Sequence[Header], row: Sequence[Cell]) -> list[int]:
+    """Those that hold a date in this row. A number is only taken for one under a fitting header, or in front."""
+    spelled = [index for index, cell in enumerate(row[: len(headers)]) if is_stamp(cell) and not str(cell).isdecimal()]
+    numeric = [index for index, cell in enumerate(row[: len(headers)]) if is_numeric_stamp(cell)]
+    named = [index for index in numeric if words_of(headers[index]) & (_TIME_WORDS | _START_WORDS | _END_WORDS)]
+    return sorted({*spelled, *named}) or [index for index in numeric if index == 0]
+
+
+def timing_of(table: Table, source: SeriesSource, defaults: DataFormat, plant_zone: tzinfo) -> Timing:
+    """What the series' own keys say comes first, then what the table says, then the `data` section."""
+    key = (source.time_column, source.date_order, source.timezone, source.stamps, defaults, plant_zone)
+    if key not in table.memo:
+        table.memo[key] = _timing(table, source, defaults, plant_zone)
+    timing: Timing = table.memo[key]
+    return timing
+
+
+def _timing(table: Table, source: SeriesSource, defaults: DataFormat, plant_zone: tzinfo) -> Timing:
+    columns = [named_column(table, name) for name in source.time_column] or _time_columns(table)
+    if len(columns) > 2:
+        raise InputError(table.place, "time_column lists more than two columns", "List the date and the time of day")
+    cells = table.cells(columns[0]) if len(columns) == 1 else with_clock(*map(table.cells, columns))
+    order = source.date_order or defaults.date_order
+    stamps = parse_stamps(cells, order)
+    headers = [table.headers[index] for index in columns]
+    marks = source.stamps or _marks_of(headers, stamps.marks_ends) or defaults.stamps or "start"
+    zone = _zone(source.timezone) or _zone_of(headers) or table.zone or _zone(defaults.timezone) or plant_zone
+    times_s = stamps.seconds
+    if stamps.local.any():
+        times_s = np.where(stamps.local, to_instants(times_s, zone, marks_ends=marks == "end"), times_s)
+    return Timing(times_s, marks, _lengths_s(table, columns[0], stamps.seconds, order), zone, cells)
+
+
+def _time_columns(table: Table) -> list[int]:
+    candidates = stamp_columns(table.headers, table.first_row)
+    if not candidates:
+        raise InputError(table.place, "no column holds times", "Name one with time_column in the series' entry")
+    chosen = _preferred(table, candidates)
+    if len(chosen) > 1 and not all(map(_has_offset, (table.first_row[index] for index in chosen))):
+        cause = f"the times may be in {' or '.join(repr(table.headers[index].name) for index in chosen)}"
+        raise InputError(table.place, cause, "Name the right one with time_column in the series' entry")
+    clocks = [index for index, cell in enumerate(table.first_row) if _tells_hour(table.headers[index], cell)]
+    lacks_clock = clocks and (is_date_only(table.first_row[chosen[0]]) or len(set(table.cells(chosen[0])[:2])) == 1)
+    return [chosen[0], _preferred(table, clocks)[0]] if lacks_clock else chosen[:1]
+
+
+def _has_offset(cell: Cell) -> bool:
+    return bool(re.search(r":\d\d(\.\d+)? ?(Z|[-+]\d\d:?\d\d)$|^\d{9,}", str(cell)))
+
+
+def _tells_hour(header: Header, cell: Cell) -> bool:
+    return is_clock(cell) or (header.name.strip().lower() in _HOUR_WORDS and str(cell).strip()[:1].isdecimal())
+
+
+def _preferred(table: Table, columns: list[int]) -> list[int]:
+    """Narrows several time columns down, by each test that some of them pass."""
+    words = {index: words_of(table.headers[index]) for index in columns}
+    for passing in (
+        {index for index in columns if words[index] & _START_WORDS},
+        {index for index in columns if not words[index] & _END_WORDS},
+        {index for index in columns if words[index] & _TIME_WORDS},
+        {index for index in columns if not is_date_only(table.first_row[index])},
+        {index for index in columns if "utc" in words[index] or _has_offset(table.first_row[index])},
+        {index for index in columns if words[index] <= _TIME_WORDS},
+    ):
+        columns = [index for index in columns if index in passing] or columns
+    return columns
+
+
+def _marks_of(headers: Sequence[Header], closes_days: bool) -> Stamps | None:
+    words = set().union(*(words_of(Header(header.name)) for header in headers))
+    if words & _START_WORDS:
+        return "start"
+    return "end" if words & _END_WORDS or closes_days else None
+
+
+def _zone(name: str | None) -> tzinfo | None:
+    return ZoneInfo(name) if name else None
+
+
+def _zone_of(headers: Sequence[Header]) -> tzinfo | None:
+    """From a header such as `time (UTC)` or `Date GMT+1`."""
+    text = " ".join(header.name for header in headers).lower()
+    if found := re.search(r"(?:utc|gmt) ?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?(?!\d)", text):
+        return timezone(int(f"{found[1]}1") * timedelta(hours=int(found[2]), minutes=int(found[3] or 0)))
+    return UTC if any(words_of(Header(header.name)) & {"utc", "gmt"} for header in headers) else None
+
+
+def _lengths_s(table: Table, time_column: int, written_s: Array, order: DateOrder | None) -> Array:
+    """From a column of ends or of ISO 8601 durations. They only refine the spacing, so a faulty one is passed over."""
+    for index in stamp_columns(table.headers, table.first_row):
+        if index != time_column and words_of(table.headers[index]) & _END_WORDS:
+            try:
+                return parse_stamps(table.cells(index), order).seconds - written_s
+            except CellError:
+                continue
+    for index, cell in enumerate(table.first_row):
+        if _duration_s(cell) > 0:
+            return np.array([_duration_s(cell) for cell in table.cells(index)])
+    return np.full(len(written_s), np.nan)
+
+
+def _duration_s(cell: Cell) -> float:
+    found = _DURATION.fullmatch(str(cell))
+    return int(found[1] or 0) * 3600 + int(found[2] or 0) * 60 if found else np.nan

@@ -1,0 +1,90 @@
+"""Units as people write them, and their conversion to those of the config's keys."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Unit:
+    base: str
+    """The unit that it converts to, as a `SeriesInput` spells it."""
+    factor: float = 1
+    offset: float = 0
+    per_period: bool = False
+    """It is an energy, which the hours of its period turn into a power."""
+
+
+PRICE = "per kWh"
+_PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
+_KWH_PER_MJ = 1 / 3.6
+_UNITS = {
+    **{f"{prefix}w": Unit("kW", factor) for prefix, factor in _PREFIXES.items()},
+    **{f"{prefix}wh": Unit("kW", factor, per_period=True) for prefix, factor in _PREFIXES.items()},
+    **dict.fromkeys(("watt", "watts"), Unit("kW", 1e-3)),
+    "w/m2": Unit("W/m²"),
+    "kw/m2": Unit("W/m²", 1e3),
+    "wh/m2": Unit("W/m²", per_period=True),
+    "kwh/m2": Unit("W/m²", 1e3, per_period=True),
+    "mj/m2": Unit("W/m²", 1e3 * _KWH_PER_MJ, per_period=True),
+    **dict.fromkeys(("c", "°c", "degc", "celsius"), Unit("°C")),
+    **dict.fromkeys(("f", "°f", "degf", "fahrenheit"), Unit("°C", 5 / 9, -160 / 9)),
+    **dict.fromkeys(("k", "kelvin"), Unit("°C", 1, -273.15)),
+    **dict.fromkeys(("m/s", "ms"), Unit("m/s")),
+    **dict.fromkeys(("km/h", "kmh", "kph"), Unit("m/s", 1 / 3.6)),
+    **dict.fromkeys(("mph", "mp/h"), Unit("m/s", 0.44704)),
+    **dict.fromkeys(("kn", "kt", "knots"), Unit("m/s", 1852 / 3600)),
+    "%": Unit("", 0.01),
+}
+_CENTS = r"(?:€|eur|euro)?(?:c|ct|cts|cents?)€?|¢|p|pence|øre|öre|ore|rp\.?"
+_MONEY = r"[€$£¥]|euro?|usd|gbp|chf|nok|sek|dkk|kr|pln|czk|huf|ron|aud|cad|nzd|jpy|cny|inr|brl|zar"
+_PRICE = re.compile(rf"(?:(?P<cents>{_CENTS})|{_MONEY})?(?:/(?P<prefix>[kmg]?)wh)?")
+_PER_PERIOD = re.compile(r"(?<=wh)/(period|step|interval|\d+min)$")
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]{1,20})[)\]]")
+_LONGEST_UNIT_WORDS = 3
+
+
+def parse_unit(text: str, wanted: str | None = None) -> Unit | None:
+    """`wanted` is the key's own unit: for a price, `MWh` means per MWh and `c` means cents."""
+    spelling = _spelling(text)
+    if wanted is not None and spelling == _spelling(wanted):
+        return Unit(wanted)
+    if wanted == PRICE and (price := _price(spelling) or _price(f"/{spelling}")):
+        return price
+    return _UNITS.get(_PER_PERIOD.sub("", spelling)) or _price(spelling)
+
+
+def split_header(header: str, wanted: str) -> tuple[str, Unit | None]:
+    """What comes before a header's unit, and that unit: from `Load (W)`, `load_w` or `Price in EUR/MWh`."""
+    header = unicodedata.normalize("NFKC", header)
+    for found in reversed(list(_BRACKETS.finditer(header))):
+        if found[1].strip() and (unit := parse_unit(found[1], wanted)):
+            return header[: found.start()], unit
+    for name, ending in _endings(header):
+        # Without brackets a last word can be anything, so only a unit that fits counts.
+        if (unit := parse_unit(ending, wanted)) and unit.base == wanted:
+            return name.removesuffix(" in"), unit
+    return header, None
+
+
+def _endings(header: str) -> Iterator[tuple[str, str]]:
+    """The ways to split off its last words, longest first. In `eur_mwh` the underscore stands for a stroke."""
+    breaks = list(re.finditer(r"(?<=[^\s_,/-])[\s_,/-]+(?=\S)|(?<=[a-z]{2})(?=[KMW][A-Za-z]{0,2}$)", header.strip()))
+    for found in breaks[-_LONGEST_UNIT_WORDS:]:
+        name, ending = found.string[: found.start()], found.string[found.end() :]
+        yield name, ending
+        yield name, re.sub(r"[\s_-]+", "/", ending)
+
+
+def _spelling(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text.replace("º", "°")).lower()
+    return re.sub(r"[\s^_]", "", re.sub(r"(?:^|[\s_-])per[\s_-]", "/", text))
+
+
+def _price(spelling: str) -> Unit | None:
+    found = _PRICE.fullmatch(spelling)
+    if not found or not spelling:
+        return None
+    kwh = 1 if found["prefix"] is None else _PREFIXES[found["prefix"]]
+    return Unit(PRICE, (0.01 if found["cents"] else 1) / kwh)
