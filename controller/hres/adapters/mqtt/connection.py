@@ -75,9 +75,9 @@ class Connection:
     def start(self) -> None:
         self._thread.start()
 
-    def stop(self, timeout_s: float = 2) -> None:
+    def stop(self, timeout_s: float = 2, *, send_will: bool = True) -> None:
         """Publishes the will, which a clean disconnect would not send, and ends the link."""
-        if self._will:
+        if self._will and send_will:
             self.publish(self._will.topic, self._will.payload, retain=self._will.retained)
         self.flush(timeout_s)
         self._stopping.set()
@@ -141,8 +141,9 @@ class Connection:
             pass
         self._client = self._last_sent = None
         self._ready.clear()
+        cause = causes[0] if causes else "the link was lost"
         _close(client)
-        return causes[0] if causes else "the link was lost"
+        return cause
 
     def _new_client(self, end: Callable[[str], None]) -> paho.Client:
         protocol = paho.MQTTv5 if self._settings.protocol == "5" else paho.MQTTv311
@@ -162,7 +163,7 @@ class Connection:
         )
         client.on_subscribe = lambda _client, _data, _id, codes, _properties: self._subscribed(codes)
         client.on_message = lambda _client, _data, message: _guarded(self._received, message)
-        client.on_disconnect = lambda _client, _data, _flags, code, _properties: end(f"the link was lost: {code}")
+        client.on_disconnect = lambda _client, _data, _flags, code, _properties: end(_loss(code))
         return client
 
     def _connected(self, client: paho.Client) -> None:
@@ -190,6 +191,10 @@ def _guarded(callback: Callable[..., None], *arguments: object) -> None:
         callback(*arguments)
     except Exception:
         log.exception("an MQTT callback failed")
+
+
+def _loss(code: ReasonCode) -> str:
+    return "the link was lost" if code == "Unspecified error" else f"the link was lost: {code}"
 
 
 def _send_at_once(_client: paho.Client, _data: object, link: Any) -> None:

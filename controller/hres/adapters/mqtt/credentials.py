@@ -21,6 +21,10 @@ class Credentials:
 def read_credentials(settings: MqttSettings, folder: Path = Path()) -> Credentials:
     """`folder` is the config's."""
     address = settings.address
+    if (settings.ca_file or settings.cert_file) and not address.tls:
+        raise InputError(
+            "mqtt", f"it has certificates, but {address} has no TLS", "Use a URL that starts with mqtts://"
+        )
     password = address.password.encode() if address.password else None
     if settings.password_file:
         password = _password(_found("password_file", settings.password_file, folder))

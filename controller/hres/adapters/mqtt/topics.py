@@ -6,10 +6,9 @@ from typing import Literal
 from urllib.parse import quote
 
 from hres.config.mqtt import NOT_IN_TOPICS, MqttSettings
+from hres.control.inputs import CommandKind
 from hres.daemon.layout import Layout
 from hres.model.plant import Plant
-
-COMMANDS = ("replan", "pause", "resume", "override")
 
 
 def level(name: str) -> str:
@@ -36,6 +35,11 @@ class Topics:
 
     def setpoint(self, device: str) -> str:
         return f"{self.prefix}/setpoint/{level(device)}"
+
+    def of_subject(self, subject: str) -> str:
+        """The whole topic, if a problem's subject is an input; else the subject as it is."""
+        kind, _, name = subject.partition("/")
+        return f"{self.prefix}/{kind}/{level(name)}" if name and kind in ("forecast", "measurement") else subject
 
     @property
     def command_response(self) -> str:
@@ -71,7 +75,7 @@ def topic_uses(plant: Plant, settings: MqttSettings, *, shadow: bool = False) ->
     inbound = {
         **{topics.forecast(series): ", ".join(uses) for series, uses in plant.series_uses.items()},
         **{topics.measurement(device): ", ".join(fields) for device, fields in layout.fields.items()},
-        **{topics.command(name): "command" for name in COMMANDS},
+        **{topics.command(name): "command" for name in CommandKind},
     }
     outbound = {
         **{topics.setpoint(device): "setpoint, retained" for device in layout.commanded if not shadow},

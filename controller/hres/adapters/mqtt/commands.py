@@ -1,0 +1,51 @@
+"""Reads `command/<name>`. Each command gets an answer, even one that cannot be read."""
+
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+from hres.adapters.mqtt.payloads import PayloadError, instants_s, number, required, shown
+from hres.adapters.mqtt.router import Delivery
+from hres.control.decision import CommandResponse, Rejection
+from hres.control.inputs import Command, CommandKind
+from hres.daemon.inbox import Arrival
+
+
+@dataclass(frozen=True)
+class CommandReader:
+    zone: ZoneInfo
+
+    def __call__(self, delivery: Delivery) -> list[Arrival]:
+        name = _name(delivery)
+        if name == "response":  # our own
+            return []
+        if delivery.retained:
+            return [
+                Rejection(delivery.subject, f"a retained {shown(name)} is ignored: send it without the retain flag")
+            ]
+        if name not in list(CommandKind):
+            raise PayloadError(f"there is no such command; there are {', '.join(CommandKind)}")
+        return [self._override(delivery) if name == CommandKind.OVERRIDE else Command(CommandKind(name))]
+
+    def _override(self, delivery: Delivery) -> Command:
+        document = delivery.document
+        if not isinstance(document, dict):
+            raise PayloadError(f'it should be {{"device", "setpoint", "until"}}, not {shown(document)}')
+        device, setpoint = required(document, "device"), required(document, "setpoint")
+        if not isinstance(device, str) or len(device) > 1000:
+            raise PayloadError(f"device should be a device's name, not {shown(device)}")
+        if setpoint is None:
+            return Command(CommandKind.OVERRIDE, device)
+        untils_s = instants_s(required(document, "until"), "until", self.zone)
+        until_s = next((time_s for time_s in untils_s if time_s > delivery.received_s), untils_s[-1])
+        return Command(CommandKind.OVERRIDE, device, number(setpoint, "setpoint"), until_s)
+
+
+def refuse_command(delivery: Delivery, reason: str) -> list[Arrival]:
+    name = _name(delivery)
+    if name == "response":
+        return []
+    return [Rejection(delivery.subject, reason), CommandResponse(name[:100], False, reason)]
+
+
+def _name(delivery: Delivery) -> str:
+    return delivery.topic.rpartition("/")[2]

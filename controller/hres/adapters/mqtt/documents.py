@@ -1,0 +1,55 @@
+"""The JSON of the outbound topics."""
+
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from hres.adapters.mqtt.topics import Topics
+from hres.adapters.plan_json import iso_time
+from hres.control.decision import CommandResponse, Setpoint
+from hres.daemon.status import Status
+
+
+def setpoint_document(setpoint: Setpoint, zone: ZoneInfo) -> dict[str, Any]:
+    optional = {
+        "min_kw": setpoint.min_kw,
+        "max_kw": setpoint.max_kw,
+        "grid_export_kw": setpoint.grid_export_kw,
+        "thermal_kw": setpoint.thermal_kw,
+    }
+    return {
+        "mode": setpoint.mode.value,
+        "setpoint": _figure(setpoint.setpoint, 9),
+        "power_kw": _figure(setpoint.power_kw),
+        "on": bool(setpoint.on),
+        **{key: _figure(value) for key, value in optional.items() if value is not None},
+        "valid_from": iso_time(setpoint.valid_from_s, zone),
+        "valid_until": iso_time(setpoint.valid_until_s, zone),
+        "sequence": int(setpoint.sequence),
+        "source": setpoint.source.value,
+        "reason": setpoint.reason,
+    }
+
+
+def status_document(status: Status, topics: Topics, zone: ZoneInfo) -> dict[str, Any]:
+    problems = [
+        {
+            "code": problem.code,
+            "severity": problem.severity.value,
+            "subject": topics.of_subject(problem.subject),
+            "since": iso_time(problem.since_s, zone),
+            "message": problem.message,
+        }
+        for problem in status.problems
+    ]
+    return {"state": status.state.value, "problems": problems, "time": iso_time(status.time_s, zone)}
+
+
+def response_document(response: CommandResponse) -> dict[str, Any]:
+    return {"command": str(response.command), "accepted": bool(response.accepted), "reason": response.reason}
+
+
+def _figure(value: float, decimals: int = 6) -> float:
+    """Rounded as in the plan, and never −0.0."""
+    return float(np.round(value, decimals)) + 0.0

@@ -1,0 +1,128 @@
+"""The daemon's link to its plant, over one MQTT connection."""
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from hres.adapters.clock import SEQUENCE_CEILING
+from hres.adapters.mqtt.connection import Connection, Message
+from hres.adapters.mqtt.credentials import Credentials, read_credentials
+from hres.adapters.mqtt.documents import response_document, setpoint_document, status_document
+from hres.adapters.mqtt.router import Delivery, Route, Router
+from hres.adapters.mqtt.routes import plant_routes
+from hres.adapters.mqtt.topics import Topics
+from hres.adapters.plan_json import plan_document
+from hres.config import Config
+from hres.config.mqtt import MqttSettings
+from hres.control.decision import CommandResponse, Decision
+from hres.daemon.inbox import Arrival, Inbox
+from hres.daemon.status import Status
+from hres.model.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Endpoint:
+    """All that the link takes from a config. Making one finds every fault that can be found without the broker."""
+
+    config: Config
+    topics: Topics
+    routes: Sequence[Route]
+    credentials: Credentials
+
+    @classmethod
+    def of(cls, config: Config) -> "Endpoint":
+        topics = Topics.of(config.plant, config.mqtt)
+        try:
+            credentials = read_credentials(config.mqtt, config.folder)
+        except InputError as error:
+            raise config.source.locate(error) from None
+        return cls(config, topics, plant_routes(config.plant, topics), credentials)
+
+    @property
+    def settings(self) -> MqttSettings:
+        return self.config.mqtt
+
+
+class MqttLink:
+    def __init__(self, endpoint: Endpoint, inbox: Inbox, now_s: Callable[[], float]) -> None:
+        self.trouble: str | None = None
+        self.connections = 0
+        self.highest_sequence = 0
+        self._inbox, self._now_s = inbox, now_s
+        self._prepare(endpoint)
+
+    def start(self) -> None:
+        self._connection.start()
+
+    def stop(self) -> None:
+        self._connection.stop()
+
+    def reconfigure(self, endpoint: Endpoint) -> None:
+        """Connects afresh. A gateway sees `offline` only if the controller moves to another broker or prefix."""
+        moves = (endpoint.topics, str(endpoint.settings.address)) != (self._topics, self._broker)
+        self._connection.stop(send_will=moves)
+        self._prepare(endpoint)
+        self.start()
+
+    @property
+    def connected(self) -> bool:
+        return self._connection.connected
+
+    def poll(self) -> None:
+        self._router.release_held()
+
+    def publish(self, topic: str, payload: str, *, retain: bool = False) -> None:
+        """For observers that have topics of their own."""
+        self._connection.publish(topic, payload, retain=retain)
+
+    def send_decision(self, decision: Decision) -> None:
+        for device, setpoint in decision.setpoints.items():
+            self._retain(self._topics.setpoint(device), setpoint_document(setpoint, self._zone))
+        if decision.plan:
+            self._retain(self._topics.plan, plan_document(decision.plan))
+
+    def send_status(self, status: Status) -> None:
+        self._retain(self._topics.status, status_document(status, self._topics, self._zone))
+
+    def send_response(self, response: CommandResponse) -> None:
+        self.publish(self._topics.command_response, json.dumps(response_document(response)))
+
+    def send_heartbeat(self, count: int) -> None:
+        self.publish(self._topics.heartbeat, str(count))
+
+    def _retain(self, topic: str, document: dict[str, Any]) -> None:
+        self.publish(topic, json.dumps(document, separators=(",", ":")), retain=True)
+
+    def _prepare(self, endpoint: Endpoint) -> None:
+        self._topics, self._zone = endpoint.topics, endpoint.config.plant.zone
+        self._broker = str(endpoint.settings.address)
+        own = Route(f"{self._topics.prefix}/setpoint/+", "setpoint", self._note_sequence, refuse=lambda *_: [])
+        self._router = router = Router([*endpoint.routes, own], self._inbox.put)
+        self._connection = Connection(
+            endpoint.settings,
+            # Always the same, so that the broker drops a half-open link of ours, with whatever is stuck in it.
+            endpoint.settings.client_id or self._topics.prefix.replace("/", "-"),
+            subscriptions=router.subscriptions,
+            on_message=lambda message: router.route(message, self._now_s()),
+            on_connect=self._connected,
+            on_disconnect=self._disconnected,
+            will=Message(self._topics.availability, b"offline", retained=True),
+            credentials=endpoint.credentials,
+        )
+
+    def _connected(self) -> None:
+        self.publish(self._topics.availability, "online", retain=True)
+        self.trouble = None
+        self.connections += 1
+        self._inbox.ring()
+
+    def _disconnected(self, cause: str) -> None:
+        self.trouble = f"{self._broker}: {cause}"
+        self._inbox.ring()
+
+    def _note_sequence(self, delivery: Delivery) -> list[Arrival]:
+        sequence = delivery.document.get("sequence") if isinstance(delivery.document, dict) else None
+        if delivery.retained and isinstance(sequence, float) and self.highest_sequence < sequence < SEQUENCE_CEILING:
+            self.highest_sequence = int(sequence)
+        return []

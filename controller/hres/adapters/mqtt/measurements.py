@@ -1,0 +1,50 @@
+"""Reads `measurement/<device>` and `measurement/<device>/<field>`."""
+
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+from hres.adapters.mqtt.payloads import PayloadError, flag, instants_s, number, shown
+from hres.adapters.mqtt.router import Delivery
+from hres.control.decision import Rejection
+from hres.control.inputs import ON, STATE, DeviceState, Reading
+from hres.daemon.inbox import Arrival
+
+
+@dataclass(frozen=True)
+class MeasurementReader:
+    device: str
+    fields: tuple[str, ...]
+    zone: ZoneInfo
+
+    def __call__(self, delivery: Delivery) -> list[Arrival]:
+        """An object of fields. Others are ignored, and a wrong one does not spoil the rest."""
+        document = delivery.document
+        if not isinstance(document, dict):
+            cause = f'it should be an object such as {{"{self.fields[0]}": 0.5}}, not {shown(document)}'
+            raise PayloadError(f"{cause}; a bare value goes on the topic of its field")
+        if not (present := [field for field in self.fields if field in document]):
+            raise PayloadError(f"it has none of {', '.join(self.fields)}")
+        time_s = self._time_s(document.get("time"), delivery.received_s)
+        return [self._reading(field, document[field], time_s, delivery) for field in present]
+
+    def bare(self, field: str, delivery: Delivery) -> list[Arrival]:
+        return [self._reading(field, delivery.document, None, delivery)]
+
+    def _time_s(self, stamp: object, received_s: float) -> float | None:
+        if stamp is None:
+            return None
+        return min(instants_s(stamp, "time", self.zone), key=lambda time_s: abs(time_s - received_s))
+
+    def _reading(self, field: str, value: object, time_s: float | None, delivery: Delivery) -> Arrival:
+        try:
+            return Reading(self.device, field, _value(field, value), delivery.received_s, time_s, delivery.retained)
+        except PayloadError as error:
+            return Rejection(delivery.subject, str(error))
+
+
+def _value(field: str, value: object) -> float | str:
+    if field != STATE:
+        return flag(value, field) if field == ON else number(value, field)
+    if isinstance(value, str) and (word := value.strip().lower()) in list(DeviceState):
+        return word
+    raise PayloadError(f"state should be auto, manual or fault, not {shown(value)}")

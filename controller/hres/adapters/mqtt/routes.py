@@ -1,0 +1,42 @@
+"""The routes of a plant's own inbound topics."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from hres.adapters.mqtt.commands import CommandReader, refuse_command
+from hres.adapters.mqtt.forecasts import ForecastReader
+from hres.adapters.mqtt.measurements import MeasurementReader
+from hres.adapters.mqtt.payloads import PayloadError, shown
+from hres.adapters.mqtt.router import Delivery, Route
+from hres.adapters.mqtt.topics import Topics, level
+from hres.control.inputs import ON, POWER, STATE, THERMAL
+from hres.daemon.inbox import Arrival
+from hres.daemon.layout import Layout
+from hres.model.meter import GRID
+from hres.model.plant import Plant
+
+
+def plant_routes(plant: Plant, topics: Topics) -> list[Route]:
+    commands = Route(topics.command("+"), "command", CommandReader(plant.zone), refuse_command, keeps_newest=False)
+    return [*_forecast_routes(plant, topics), *_measurement_routes(plant, topics), commands]
+
+
+def _forecast_routes(plant: Plant, topics: Topics) -> Iterator[Route]:
+    for series, uses in plant.series_uses.items():
+        is_flag = all((use.input.lowest, use.input.highest) == (0, 1) for use in uses.values())
+        yield Route(topics.forecast(series), f"forecast/{series}", ForecastReader(series, plant.zone, is_flag))
+
+
+def _measurement_routes(plant: Plant, topics: Topics) -> Iterator[Route]:
+    for device, expected in Layout.of(plant).fields.items():
+        fields = expected if device == GRID else tuple(dict.fromkeys([*expected, POWER, THERMAL, ON, STATE]))
+        topic, subject = topics.measurement(device), f"measurement/{device}"
+        reader = MeasurementReader(device, fields, plant.zone)
+        yield Route(topic, subject, reader)
+        yield from (Route(f"{topic}/{level(field)}", subject, partial(reader.bare, field)) for field in fields)
+    yield Route(f"{topics.prefix}/measurement/#", "measurement", _unknown_measurement)
+
+
+def _unknown_measurement(delivery: Delivery) -> list[Arrival]:
+    name = delivery.topic.rpartition("/measurement/")[2]
+    raise PayloadError(f"{shown(name)} is no device or field of this plant; `hres check` lists them")

@@ -1,0 +1,108 @@
+"""The daemon, put together from its real parts."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Self
+
+import structlog
+
+from hres.adapters.clock import RealClock
+from hres.adapters.mqtt.link import Endpoint, MqttLink
+from hres.adapters.state.store import StateStore
+from hres.adapters.systemd import Systemd
+from hres.adapters.worker.supervisor import PlanningWorker
+from hres.config import Config
+from hres.control.decision import Severity
+from hres.control.step import Controller
+from hres.daemon.announcer import Announcer
+from hres.daemon.cycle import Cycle
+from hres.daemon.inbox import Inbox
+from hres.daemon.ports import Observer
+from hres.daemon.status import StatusBoard
+from hres.daemon.steps import Setup, Steps
+from hres.daemon.timetable import Timetable
+from hres.model.errors import InputError
+
+STATE_LOST_SHOWN_S = 86_400
+
+log = structlog.get_logger()
+
+
+def controller_of(config: Config) -> Controller:
+    return Controller(config.plant, config.horizon, config.inputs, config.shadow)
+
+
+class Service:
+    """Enter it and `run` it on one thread. `stop` and `reload` may come from any other, or from a signal handler."""
+
+    def __init__(
+        self, config: Config, state_folder: Path, clock: RealClock, observers: Sequence[Observer] = ()
+    ) -> None:
+        self._store, self._clock, self._systemd = StateStore(state_folder), clock, Systemd()
+        self._observers = [self._systemd, *observers]
+        self._config, self._worker = config, PlanningWorker(config)
+        self._board, self._timetable = StatusBoard(), Timetable(clock, config.plant)
+        self.inbox = Inbox()
+        self.link = MqttLink(Endpoint.of(config), self.inbox, self._timetable.now_s)
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            memory = stack.enter_context(self._store).load()
+            if self._store.lost:
+                message = f"{self._store.lost}; today's starts, jobs, overrides and any pause are forgotten"
+                now_s = self._timetable.now_s()
+                self._board.report("state_lost", "state", message, now_s, Severity.WARNING, STATE_LOST_SHOWN_S)
+            steps = Steps(self._setup(), memory, self._store, self._board)
+            announcer = Announcer(self.link, self._timetable, self._board, self._observers)
+            self._cycle = Cycle(steps, self._timetable, self.inbox, self.link, self._board, announcer)
+            stack.callback(self._clock.close)
+            stack.callback(lambda: self._worker.close())
+            self._parts = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._parts.close()
+
+    def run(self) -> None:
+        """Until `stop`. It is ready without the broker, whose absence must not hold up the machine's start."""
+        self._worker.start()
+        self.link.start()
+        self._systemd.ready()
+        try:
+            self._cycle.run()
+        finally:
+            self._systemd.stopping()
+            self.link.stop()
+
+    def stop(self) -> None:
+        self._cycle.stop()
+
+    def reload(self, load: Callable[[], Config]) -> None:
+        """Goes on under the config that `load` gives, or under the old one if that is wrong."""
+        self._cycle.call_soon(lambda: self._reload(load))
+
+    def _reload(self, load: Callable[[], Config]) -> None:
+        self._systemd.reloading()
+        try:
+            endpoint = Endpoint.of(load())
+        except Exception as error:  # a plugin is any code at all
+            cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            message = f"the new config is wrong, so the old one stays: {cause}"
+            self._board.report("config_rejected", "config", message, self._timetable.now_s(), Severity.WARNING)
+        else:
+            self._switch_to(endpoint)
+        self._systemd.ready()
+
+    def _switch_to(self, endpoint: Endpoint) -> None:
+        self._worker.close()
+        self._config, self._worker = endpoint.config, PlanningWorker(endpoint.config)
+        self._worker.start()
+        self._cycle.reconfigure(self._setup())
+        self.link.reconfigure(endpoint)
+        self._board.clear("config_rejected", "config")
+        log.info("config reloaded")
+
+    def _setup(self) -> Setup:
+        document = {key: section for key, section in self._config.document.items() if key != "mqtt"}
+        return Setup(controller_of(self._config), self._worker, document, str(self._config.folder))

@@ -1,0 +1,1 @@
+"""The saved state: its file, and the formats inside it."""

@@ -1,0 +1,103 @@
+"""The SQLite file: one row of memory, and a bounded history of steps."""
+
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from hres.adapters.state import formats
+from hres.adapters.state.codec import FormatError
+from hres.control.memory import Memory
+from hres.daemon.snapshot import Snapshot
+
+FILE_NAME = "state.sqlite"
+MAX_STEPS = 300
+MAX_HISTORY_BYTES = 16_000_000
+BUSY_TIMEOUT_S = 2
+
+_SCHEMA = (
+    "CREATE TABLE IF NOT EXISTS state (id INTEGER PRIMARY KEY CHECK (id = 1), content BLOB NOT NULL)",
+    "CREATE TABLE IF NOT EXISTS steps (id INTEGER PRIMARY KEY, time_s REAL NOT NULL, content BLOB NOT NULL)",
+)
+_PRUNE = """
+    DELETE FROM steps WHERE id IN (
+        SELECT id FROM (
+            SELECT id, row_number() OVER newest AS place, sum(size) OVER newest AS bytes
+            FROM (SELECT id, length(content) AS size FROM steps) WINDOW newest AS (ORDER BY id DESC)
+        ) WHERE place > ? OR (place > 1 AND bytes > ?)
+    )
+"""
+_DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+"""The last is what a missing table or column gives."""
+
+
+@dataclass(frozen=True)
+class Database:
+    """Opened for each use, so a file that was moved, or a disk that was full, leaves nothing to mend.
+
+    Its methods raise `FormatError` for a damaged file, `NewerFormatError`, and `sqlite3.Error` for the disk's troubles.
+    """
+
+    path: Path
+
+    def memory(self) -> Memory | None:
+        with self._opened() as database:
+            if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+                raise FormatError(" ".join(verdict.split()))
+            if not database.execute("SELECT 1 FROM sqlite_master").fetchone():
+                return None
+            row = database.execute("SELECT content FROM state").fetchone()
+            return formats.read_memory(_unpacked(row[0] if row else None))
+
+    def step_times_s(self) -> dict[int, float]:
+        """By the step's number, oldest first."""
+        with self._opened() as database:
+            return dict(database.execute("SELECT id, time_s FROM steps ORDER BY id"))
+
+    def snapshot(self, step: int) -> Snapshot:
+        with self._opened() as database:
+            row = database.execute("SELECT content FROM steps WHERE id = ?", (step,)).fetchone()
+            return formats.read_snapshot(_unpacked(row[0] if row else None))
+
+    def write(self, memory: bytes, step: tuple[float, bytes] | None) -> None:
+        """In one transaction. `step` is its time and its snapshot."""
+        with self._opened(create=True) as database:
+            database.execute("PRAGMA synchronous = EXTRA")  # the journal's removal must survive a power cut too
+            database.execute("PRAGMA secure_delete = OFF")  # it would write every freed page again
+            database.execute("BEGIN IMMEDIATE")
+            for statement in _SCHEMA:
+                database.execute(statement)
+            database.execute(f"PRAGMA user_version = {formats.FORMAT_VERSION}")
+            database.execute("REPLACE INTO state VALUES (1, ?)", (zlib.compress(memory, 3),))
+            if step:
+                database.execute("INSERT INTO steps VALUES (NULL, ?, ?)", (step[0], zlib.compress(step[1], 3)))
+                database.execute(_PRUNE, (MAX_STEPS, MAX_HISTORY_BYTES))
+            database.execute("COMMIT")
+
+    @contextmanager
+    def _opened(self, *, create: bool = False) -> Iterator[sqlite3.Connection]:
+        # Even a reader may have to write: it rolls back what a killed daemon left half done.
+        address = f"{self.path.absolute().as_uri()}?mode={'rwc' if create else 'rw'}"
+        try:
+            with closing(sqlite3.connect(address, BUSY_TIMEOUT_S, isolation_level=None, uri=True)) as database:
+                if (version := database.execute("PRAGMA user_version").fetchone()[0]) > formats.FORMAT_VERSION:
+                    raise formats.NewerFormatError(version)
+                yield database
+        except UnicodeDecodeError as error:
+            raise FormatError("its schema is garbled") from error
+        except sqlite3.DatabaseError as error:
+            if getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF in _DAMAGE_CODES:
+                raise FormatError(str(error)) from error
+            raise
+
+
+def _unpacked(content: object) -> bytes:
+    """zlib's checksum finds the damage inside a row that SQLite cannot see."""
+    if not isinstance(content, bytes):
+        raise FormatError("a row is missing")
+    try:
+        return zlib.decompress(content)
+    except zlib.error as error:
+        raise FormatError(f"a row is garbled: {error}") from None

@@ -1,0 +1,86 @@
+"""`hres run`: the daemon."""
+
+import argparse
+import os
+import signal
+from dataclasses import replace
+from pathlib import Path
+
+import structlog
+
+from hres.adapters.clock import RealClock, VirtualClock
+from hres.adapters.logs import configure_logs
+from hres.adapters.service import Service
+from hres.cli.arguments import DEFAULT_CONFIG, parse_time
+from hres.config import Config, load_config
+from hres.config.mqtt import BrokerAddress
+from hres.model.errors import InputError
+
+MAX_SPEED = 1_000_000
+
+log = structlog.get_logger()
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("config", type=Path, nargs="?", default=DEFAULT_CONFIG, metavar="CONFIG", help="by default config.yaml")
+    add("--broker", metavar="URL", help="in place of the config's mqtt.url")
+    add("--state-dir", type=Path, metavar="DIR", help="by default $STATE_DIRECTORY, or ~/.local/state/hres/<plant>")
+    add("--clock", metavar="TIME", help="run on a virtual clock from this time; needs --broker and --state-dir")
+    add("--speed", type=float, metavar="N", help="how many times faster than real time the virtual clock runs")
+    add("--log-level", choices=("debug", "info", "warning", "error"), default="info")
+    add(
+        "--log-format",
+        choices=("auto", "json", "text"),
+        default="auto",
+        help="by default text on a terminal, else JSON",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    _check_virtual(arguments)
+    config = _config(arguments)
+    configure_logs(arguments.log_level, arguments.log_format)
+    folder = arguments.state_dir or _default_state_folder(config)
+    with Service(config, folder, _clock(arguments, config)) as service:
+        signal.signal(signal.SIGTERM, lambda *_: service.stop())
+        signal.signal(signal.SIGINT, lambda *_: service.stop())
+        signal.signal(signal.SIGHUP, lambda *_: service.reload(lambda: _config(arguments)))
+        log.info("started", plant=config.plant.name, broker=str(config.mqtt.address), state=str(folder))
+        service.run()
+    log.info("stopped")
+    return 0
+
+
+def _check_virtual(arguments: argparse.Namespace) -> None:
+    if arguments.speed is not None and arguments.clock is None:
+        raise InputError("--speed", "only a virtual clock has a speed", "Add --clock TIME, --broker and --state-dir")
+    if arguments.clock is not None and not (arguments.broker and arguments.state_dir):
+        cause = "a virtual clock must never reach a live plant or its state"
+        raise InputError("--clock", cause, "Name a test broker with --broker, and a folder with --state-dir")
+    if arguments.speed is not None and not 0 < arguments.speed <= MAX_SPEED:
+        cause = f"{arguments.speed:g} is not above 0 and at most {MAX_SPEED:,}"
+        raise InputError("--speed", cause, "At 900, a quarter of an hour takes a second")
+
+
+def _config(arguments: argparse.Namespace) -> Config:
+    config = load_config(arguments.config)
+    if arguments.broker is None:
+        return config
+    try:
+        BrokerAddress.parse(arguments.broker)
+    except ValueError as error:
+        raise InputError("--broker", str(error), "Correct the URL") from None
+    return replace(config, mqtt=config.mqtt.model_copy(update={"url": arguments.broker}))
+
+
+def _clock(arguments: argparse.Namespace, config: Config) -> RealClock:
+    if arguments.clock is None:
+        return RealClock()
+    return VirtualClock(parse_time(arguments.clock, config.plant.zone, "--clock"), arguments.speed or 1)
+
+
+def _default_state_folder(config: Config) -> Path:
+    if of_systemd := os.environ.get("STATE_DIRECTORY"):
+        return Path(of_systemd.partition(":")[0])
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "hres" / config.plant.name

@@ -1,0 +1,166 @@
+"""The control cycle: take in what has arrived, make a step if one is due, save it, send it. All on one thread."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from datetime import datetime
+
+import structlog
+
+from hres.control.decision import CommandResponse, ControlState, Decision
+from hres.control.inputs import StepInputs
+from hres.daemon.announcer import Announcer
+from hres.daemon.inbox import Inbox
+from hres.daemon.ports import Link, PlanningError
+from hres.daemon.replanning import Replanning, has_settled
+from hres.daemon.status import StatusBoard
+from hres.daemon.steps import Setup, Steps
+from hres.daemon.timetable import Timetable
+
+TURN_S = 0.2
+"""The longest rest between two turns."""
+FORECAST_WAIT_S = 10
+"""At the start, how long forecasts get to arrive before the devices are released for want of them."""
+STOP_WAIT_S = 3
+"""How long a plan that is under way gets to finish when the daemon is stopped."""
+
+log = structlog.get_logger()
+
+
+class Cycle:
+    """No step is made while the broker is away: the memory would count starts and jobs that nobody was told of."""
+
+    def __init__(
+        self, steps: Steps, timetable: Timetable, inbox: Inbox, link: Link, board: StatusBoard, announcer: Announcer
+    ) -> None:
+        self._steps, self._timetable, self._inbox = steps, timetable, inbox
+        self._link, self._board, self._announcer = link, board, announcer
+        self._replanning = Replanning()
+        self._errands: deque[Callable[[], None]] = deque()
+        self._connections, self._connected_s, self._settled = 0, math.inf, False
+        self._starting, self._has_forecasts = True, False
+        self._stop_asked_s = math.inf
+
+    def run(self) -> None:
+        """Until `stop` is called."""
+        while self._stop_asked_s == math.inf:
+            self._turn()
+            if not (self._timetable.is_due and self._settled and not self._starting):
+                self._inbox.wait(TURN_S / 4 if self._replanning.because or not self._settled else TURN_S)
+        self._take_in(self._timetable.now_s())
+        self._refuse_commands("the controller is stopping")
+        self._steps.save(self._timetable.now_s())
+
+    def stop(self) -> None:
+        """Safe in a signal handler, or on another thread."""
+        self._stop_asked_s = min(self._stop_asked_s, time.monotonic())
+        self._inbox.ring()
+
+    def call_soon(self, errand: Callable[[], None]) -> None:
+        """Runs it on the cycle's thread, between two steps. Safe in a signal handler, or on another thread."""
+        self._errands.append(errand)
+        self._inbox.ring()
+
+    def reconfigure(self, setup: Setup) -> None:
+        self._steps.setup, self._timetable.plant = setup, setup.controller.plant
+        self._announcer.forget()
+        self._replanning.ask("the config was reloaded", urgent=True)
+
+    def _turn(self) -> None:
+        while self._errands:
+            self._errands.popleft()()
+        self._watch_link()
+        self._announcer.pulse()
+        self._take_in(self._timetable.now_s())
+        if because := self._reason_to_step():
+            self._step(because)
+        elif not self._replanning.because and not self._timetable.is_due:
+            self._steps.save_new_forecasts(self._timetable.now_s())
+        self._announcer.status()
+
+    def _watch_link(self) -> None:
+        if not self._link.connected:
+            self._settled = False
+            self._timetable.postpone()
+            if trouble := self._link.trouble:
+                self._board.report("broker_unreachable", "broker", trouble, self._timetable.now_s())
+            return
+        if self._connections != self._link.connections:
+            self._connections, self._connected_s, self._settled = self._link.connections, time.monotonic(), False
+            self._board.clear("broker_unreachable", "broker")
+            self._announcer.again()
+        # The retained messages come first, and a step should see them all.
+        self._settled |= has_settled(self._connected_s, self._inbox.last_arrival_s, time.monotonic())
+
+    def _take_in(self, now_s: float) -> None:
+        self._link.poll()
+        batch = self._inbox.take(now_s, self._timetable.present_s())
+        self._board.count_bad_payloads(batch.rejections, now_s)
+        self._announcer.responses(batch.refusals)
+        states_before = self._steps.device_states
+        if because := self._steps.observe(batch, now_s):
+            self._replanning.ask(because, urgent=self._steps.device_states != states_before)
+        if self._inbox.has_commands:
+            self._replanning.ask("a command", urgent=True)
+        if not self._has_forecasts and (self._starting or batch.forecasts):
+            self._look_for_forecasts(now_s)
+
+    def _look_for_forecasts(self, now_s: float) -> None:
+        missing = self._steps.setup.controller.waiting_for(self._steps.memory, now_s)
+        if not missing:
+            self._has_forecasts = True
+            self._replanning.ask("the forecasts have arrived", urgent=True)
+        if self._starting and (self._settled or not missing):
+            self._board.show_control(ControlState.STARTING, missing)
+
+    def _reason_to_step(self) -> str | None:
+        if not self._settled:
+            return None
+        if self._starting:
+            self._timetable.postpone()
+            if not self._has_forecasts and not self._inbox.has_commands:
+                return "the start" if time.monotonic() - self._connected_s > FORECAST_WAIT_S else None
+        elif self._timetable.is_due:
+            return "the step was due"
+        elif self._timetable.is_nearly_due:
+            return None
+        return self._replanning.because if self._replanning.grant(self._inbox.last_arrival_s) else None
+
+    def _step(self, because: str) -> None:
+        now_s, began_s = self._timetable.begin_step(), time.monotonic()
+        self._take_in(now_s)
+        self._replanning.served()
+        self._starting = False
+        highest = max(self._link.highest_sequence, self._timetable.clock.least_sequence())
+        inputs = StepInputs(now_s, commands=self._inbox.take_commands(), highest_sequence=highest)
+        if decision := self._steps.step(inputs, self._while_planning):
+            self._announcer.decision(decision, self._steps.memory)
+            self._has_forecasts = decision.situation is not None
+            self._log(decision, because, time.monotonic() - began_s)
+        else:
+            self._announcer.responses([CommandResponse(c.kind, False, "an internal error") for c in inputs.commands])
+        if self._has_forecasts:
+            self._timetable.clock.start()
+        self._timetable.clock.alarm(self._timetable.due_s, self._inbox.ring)
+
+    def _while_planning(self) -> None:
+        self._announcer.pulse()
+        if time.monotonic() - self._stop_asked_s > STOP_WAIT_S:
+            raise PlanningError("the controller was stopped while it planned")
+
+    def _refuse_commands(self, reason: str) -> None:
+        self._announcer.responses([CommandResponse(c.kind, False, reason) for c in self._inbox.take_commands()])
+
+    def _log(self, decision: Decision, because: str, seconds: float) -> None:
+        for response in decision.responses:
+            log.info("command", command=response.command, accepted=response.accepted, reason=response.reason)
+        log.info(
+            "step",
+            time=datetime.fromtimestamp(decision.time_s, self._timetable.plant.zone).isoformat(),
+            because=because,
+            state=decision.state.value,
+            source=decision.source.value if decision.source else None,
+            cost=round(decision.plan.total_cost, 2) if decision.plan else None,
+            seconds=round(seconds, 3),
+        )

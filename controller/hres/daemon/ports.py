@@ -1,0 +1,100 @@
+"""What the cycle needs of the world. `hres.adapters` has the real ones."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from hres.control.decision import CommandResponse, Decision
+from hres.control.memory import Memory
+from hres.daemon.snapshot import Snapshot
+from hres.daemon.status import Status
+from hres.planning.plan import Plan, WarmStart
+from hres.planning.situation import Situation
+
+
+class Clock(Protocol):
+    @property
+    def virtual(self) -> bool: ...
+
+    @property
+    def speed(self) -> float: ...
+
+    def now_s(self) -> float: ...
+
+    def start(self) -> None:
+        """A virtual clock stands still until this is first called."""
+
+    def alarm(self, time_s: float, ring: Callable[[], None]) -> None:
+        """Calls `ring`, from another thread, at an instant. It replaces the alarm before."""
+
+    def least_sequence(self) -> int:
+        """A number that rises faster than steps are made, so that a sequence can go on after the state is lost."""
+
+
+class Link(Protocol):
+    """The way to the plant. What comes from the plant, it puts into the inbox."""
+
+    @property
+    def connected(self) -> bool: ...
+
+    @property
+    def trouble(self) -> str | None:
+        """Why it is not connected."""
+
+    @property
+    def connections(self) -> int:
+        """How often it has connected."""
+
+    @property
+    def highest_sequence(self) -> int:
+        """Of the setpoints that the broker was found to retain."""
+
+    def poll(self) -> None:
+        """Puts what it has held back into the inbox."""
+
+    def send_decision(self, decision: Decision) -> None:
+        """The setpoints, then the plan."""
+
+    def send_status(self, status: Status) -> None: ...
+
+    def send_response(self, response: CommandResponse) -> None: ...
+
+    def send_heartbeat(self, count: int) -> None: ...
+
+
+class StoreError(Exception):
+    """The state could not be saved."""
+
+
+class Store(Protocol):
+    def save(self, memory: Memory, snapshot: Snapshot | None = None) -> None:
+        """Both are on the disk when this returns, or neither is. Raises `StoreError`."""
+
+
+class PlanningError(Exception):
+    """No plan came."""
+
+
+@dataclass(frozen=True, eq=False)
+class Planned:
+    plan: Plan
+    stopwatch_s: tuple[float, ...] = ()
+    """Every reading of the planner's stopwatch, if time may have cut the search short."""
+
+
+class Worker(Protocol):
+    def plan(self, situation: Situation, warm_start: WarmStart | None, meanwhile: Callable[[], None]) -> Planned:
+        """Returns or raises `PlanningError` in bounded time. It calls `meanwhile` often, which may raise that too."""
+
+
+class Observer:
+    """Is told what the daemon does, on the cycle's thread, so it must not block. Its errors are only logged."""
+
+    def decided(self, decision: Decision, memory: Memory) -> None:
+        """A step has been saved and sent."""
+
+    def status_changed(self, status: Status) -> None:
+        """Also after every step."""
+
+    def alive(self) -> None:
+        """The cycle turns. Called about once a second."""

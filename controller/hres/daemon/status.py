@@ -1,0 +1,90 @@
+"""The status: the last step's problems, and those of the daemon around it."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import structlog
+
+from hres.control.decision import ControlState, Problem, Rejection, Severity
+from hres.daemon.allowance import Allowance
+
+BAD_PAYLOAD = "bad_payload"
+BAD_PAYLOAD_SHOWN_S = 3600
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class Status:
+    state: ControlState
+    problems: tuple[Problem, ...]
+    time_s: float = field(compare=False)
+    rejected: Mapping[str, int] = field(default_factory=dict, compare=False)
+    """How many inputs have been dropped since the start, by subject."""
+
+
+class StatusBoard:
+    def __init__(self) -> None:
+        self._state = ControlState.STARTING
+        self._of_control: tuple[Problem, ...] = ()
+        self._own: dict[tuple[str, str], Problem] = {}
+        self._logged: set[tuple[str, str]] = set()
+        self._rejected: Counter[str] = Counter()
+        self._ends_s: dict[tuple[str, str], float] = {}
+        self._log_lines: defaultdict[str, Allowance] = defaultdict(lambda: Allowance(burst=30, per_second=1 / 60))
+
+    def show_control(self, state: ControlState, problems: tuple[Problem, ...]) -> None:
+        self._state, self._of_control = state, problems
+
+    def report(
+        self,
+        code: str,
+        subject: str,
+        message: str,
+        now_s: float,
+        severity: Severity = Severity.ERROR,
+        lasts_s: float = math.inf,
+    ) -> None:
+        self._ends_s[code, subject] = now_s + lasts_s
+        known = self._own.get((code, subject))
+        self._own[code, subject] = Problem(code, severity, subject, known.since_s if known else now_s, message)
+
+    def clear(self, code: str, subject: str) -> None:
+        self._own.pop((code, subject), None)
+
+    def count(self, rejections: Iterable[Rejection]) -> None:
+        for rejection in rejections:
+            self._count(rejection, 1)
+
+    def count_bad_payloads(self, rejections: Mapping[Rejection, int], now_s: float) -> None:
+        """They do not degrade the plant: the last good value stays, and degrades it when it goes stale."""
+        for rejection, times in rejections.items():
+            self._count(rejection, times)
+            message = f"{rejection.reason} ({self._rejected[rejection.subject]} rejected so far)"
+            self.report(BAD_PAYLOAD, rejection.subject, message, now_s, Severity.INFO, BAD_PAYLOAD_SHOWN_S)
+
+    def status(self, now_s: float) -> Status:
+        self._own = {key: problem for key, problem in self._own.items() if now_s < self._ends_s[key]}
+        problems = (*self._of_control, *self._own.values())
+        self._log_changes(problems)
+        troubled = any(problem.severity != Severity.INFO for problem in self._own.values())
+        state = ControlState.DEGRADED if troubled and self._state == ControlState.OK else self._state
+        return Status(state, problems, now_s, dict(self._rejected))
+
+    def _count(self, rejection: Rejection, times: int) -> None:
+        self._rejected[rejection.subject] += times
+        if self._log_lines[rejection.subject].take():
+            count = self._rejected[rejection.subject]
+            log.warning("input rejected", subject=rejection.subject, reason=rejection.reason, count=count)
+
+    def _log_changes(self, problems: tuple[Problem, ...]) -> None:
+        present = {(problem.code, problem.subject): problem for problem in problems if problem.code != BAD_PAYLOAD}
+        for key, problem in present.items():
+            if key not in self._logged:
+                write = getattr(log, problem.severity.value)
+                write("problem", code=problem.code, subject=problem.subject, message=problem.message)
+        for code, subject in sorted(self._logged - present.keys()):
+            log.info("problem over", code=code, subject=subject)
+        self._logged = set(present)
