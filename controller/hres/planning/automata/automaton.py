@@ -1,0 +1,154 @@
+"""What every kind of on/off rule is compiled to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from enum import IntFlag, auto
+from functools import cached_property
+
+import numpy as np
+
+from hres.model.arrays import Array, Indices
+from hres.model.declaration import Priority
+from hres.model.discrete import LEAST_RUNNING_LOAD
+from hres.model.horizon import Horizon
+from hres.planning import penalties
+from hres.planning.levers import Lever
+
+OFF_ON = np.array([False, True])
+
+
+class Rule(IntFlag):
+    """What a transition can break. The names are the shortfall codes, and the config keys."""
+
+    MAX_STARTS = auto()
+    MIN_UP_MINUTES = auto()
+    MIN_DOWN_MINUTES = auto()
+    MAY_RUN = auto()
+    MUST_RUN = auto()
+    MAX_OFF_MINUTES = auto()
+    MAX_OFF_MINUTES_PER_DAY = auto()
+
+
+@dataclass(frozen=True)
+class Stakes:
+    """What an automaton needs to put its costs in the objective's units."""
+
+    price_unit: float
+    full_kw: float
+    kept_per_kwh: float
+    lump: float
+
+
+@dataclass(frozen=True, eq=False)
+class Automaton:
+    """In each step it chooses off (0) or on (1). The state that it enters fixes an option: a window for its lever."""
+
+    lever: Lever
+    start: int
+    successor: Indices
+    """By step, state and choice; so are `cost` and `broken`."""
+    cost: Array
+    """Infinite where the choice is impossible."""
+    broken: Indices
+    option: Indices
+    """By state."""
+    lower: Array
+    upper: Array
+    """By option and step."""
+    end_cost: Array
+    """By state."""
+    missed: Indices | None = None
+    """By edge of the horizon and state: the cycles that are lost there."""
+    abstractions: Sequence[Indices] = field(default_factory=list)
+    """From coarse to fine, a stand-in for each state. Without any, it stays out of the stores' backward passes."""
+
+    @cached_property
+    def weight(self) -> Array:
+        """The cost with broken rules priced."""
+        weight: Array = self.cost + penalties.BROKEN_RULE * np.bitwise_count(self.broken)
+        return weight
+
+    def paths(self, choices: Indices) -> Indices:
+        """The state at each edge of the horizon, for one sequence of choices or several."""
+        states = np.full((len(self.successor) + 1, *choices.shape[:-1]), self.start)
+        for step, chosen in enumerate(choices.T):
+            states[step + 1] = self.successor[step, states[step], chosen]
+        return states.T
+
+    def weights(self, choices: Indices, paths: Indices) -> Array:
+        steps = np.arange(len(self.successor))
+        total: Array = self.weight[steps, paths[..., :-1], choices].sum(axis=-1) + self.end_cost[paths[..., -1]]
+        return total
+
+    def shortfalls(self, choices: Indices, path: Indices) -> dict[Priority, float]:
+        """How many rules are broken, and how many cycles lost."""
+        broken = np.bitwise_count(self.broken[np.arange(len(choices)), path[:-1], choices]).sum()
+        missed = 0 if self.missed is None else self.missed[np.arange(len(path)), path].sum()
+        return {
+            priority: float(count) for priority, count in ((Priority.RULE, broken), (Priority.CYCLE, missed)) if count
+        }
+
+    def window(self, choices: Indices) -> tuple[Array, Array]:
+        chosen = self.option[self.paths(choices)[1:]], np.arange(len(choices))
+        return self.lower[chosen], self.upper[chosen]
+
+    def hull(self) -> tuple[Array, Array]:
+        """In each step, the least window that holds every option that can be reached with the fewest broken rules."""
+        fewest = self.broken.astype(bool) + np.where(np.isinf(self.cost), np.inf, 0)
+        usable = fewest == fewest.min(axis=2, keepdims=True)
+        reached = np.zeros((len(usable) + 1, len(self.option)), dtype=bool)
+        reached[0, self.start] = True
+        for step, successors in enumerate(self.successor):
+            reached[step + 1, successors[reached[step, :, None] & usable[step]]] = True
+        options = (self.option == np.arange(len(self.lower))[:, None]) @ reached[1:].T
+        return np.where(options, self.lower, np.inf).min(axis=0), np.where(options, self.upper, -np.inf).max(axis=0)
+
+    def costs_to_go(self, option_costs: Array) -> Array:
+        """By edge and state, the least that the rest can cost, given each option's cost in each step."""
+        to_go = np.empty((len(self.successor) + 1, len(self.option)))
+        to_go[-1] = self.end_cost
+        entering = option_costs.T[:, self.option]
+        for step in reversed(range(len(self.successor))):
+            both = self.weight[step] + (to_go[step + 1] + entering[step])[self.successor[step]]
+            np.minimum(both[:, 0], both[:, 1], out=to_go[step])
+        return to_go
+
+    def best_choices(self, option_costs: Array, to_go: Array | None = None) -> Indices:
+        to_go = self.costs_to_go(option_costs) if to_go is None else to_go
+        ahead = to_go[1:] + option_costs.T[:, self.option]
+        choices, state = np.zeros(len(self.successor), dtype=np.intp), self.start
+        for step in range(len(choices)):
+            successors = self.successor[step, state]
+            choices[step] = (self.weight[step, state] + ahead[step, successors]).argmin()
+            state = successors[choices[step]]
+        return choices
+
+    def held(self, hold: Array) -> "Automaton":
+        """With the choice forced wherever the setpoint is held. That breaks no rule of the planner's."""
+        forced, on = np.isfinite(hold), hold >= LEAST_RUNNING_LOAD / 2
+        right = (on[:, None] == OFF_ON)[:, None, :]
+        cost = np.where(forced[:, None, None], np.where(right, np.nan_to_num(self.cost, posinf=0), np.inf), self.cost)
+        # A job that is held on still follows its profile.
+        pinned = forced & on & ((self.lower < self.upper) | (hold < 1)) & (self.upper > 0)
+        return replace(
+            self,
+            cost=cost,
+            broken=self.broken * ~forced[:, None, None],
+            lower=np.where(pinned, hold, self.lower),
+            upper=np.where(pinned, hold, self.upper),
+        )
+
+
+def steps_before(horizon: Horizon, times_s: Array | float) -> Indices:
+    """How many of the horizon's steps begin before an instant."""
+    return np.asarray(np.searchsorted(horizon.edges_s[:-1], times_s - 1e-3))
+
+
+def steps_to_cover(horizon: Horizon, minutes: float) -> Indices:
+    """From each step on, how many steps a minimum time takes; at least that step."""
+    return np.maximum(steps_before(horizon, horizon.edges_s[:-1] + 60 * minutes) - np.arange(horizon.steps), 1)
+
+
+def by_step(values: np.ndarray) -> np.ndarray:
+    """Shaped to broadcast over states and choices."""
+    return values[:, None, None]

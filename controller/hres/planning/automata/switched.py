@@ -1,0 +1,58 @@
+"""A unit with minimum times and a daily allowance of starts. Its state is (on, steps still locked, starts used)."""
+
+import numpy as np
+
+from hres.model.arrays import Indices
+from hres.model.discrete import History, Switched
+from hres.model.horizon import Horizon
+from hres.planning.automata.automaton import OFF_ON, Automaton, Rule, Stakes, by_step, steps_before, steps_to_cover
+from hres.planning.levers import Lever
+
+
+def switched_automaton(lever: Lever, kind: Switched, history: History, horizon: Horizon, stakes: Stakes) -> Automaton:
+    up, down = steps_to_cover(horizon, kind.min_up_minutes), steps_to_cover(horizon, kind.min_down_minutes)
+    minutes = kind.min_up_minutes if history.on else kind.min_down_minutes
+    first_lock = int(steps_before(horizon, history.since_s + 60 * minutes))
+    first_used = int(history.used) if history.day == horizon.days[0] else 0
+    allowance = _binding_allowance(kind, horizon, first_used)
+    counts = 1 if allowance is None else allowance + 1
+    locks = [max(int(cover.max()), first_lock * (on == history.on) + 1) for on, cover in enumerate((down, up))]
+
+    def index(on: Indices | bool, lock: Indices | int, used: Indices | int) -> Indices:
+        return np.asarray((on * locks[0] + lock) * counts + np.minimum(used, counts - 1))
+
+    timer, used = np.divmod(np.arange(sum(locks) * counts), counts)
+    on = timer >= locks[0]
+    lock = timer - on * locks[0]
+    starts, stops = OFF_ON & ~on[:, None], ~OFF_ON & on[:, None]
+    used_today = by_step(np.diff(horizon.days, prepend=horizon.days[0]) == 0) * used[:, None]
+    next_lock = np.where(starts, by_step(up) - 1, np.where(stops, by_step(down) - 1, np.maximum(lock - 1, 0)[:, None]))
+    broken = (
+        Rule.MIN_UP_MINUTES * (stops & (lock > 0)[:, None])
+        + Rule.MIN_DOWN_MINUTES * (starts & (lock > 0)[:, None])
+        + Rule.MAX_STARTS * (starts & (used_today >= (np.inf if allowance is None else allowance)))
+        + Rule.MAY_RUN * (OFF_ON & by_step(np.broadcast_to(kind.may_run, horizon.steps) < 1 - 1e-9))
+        + Rule.MUST_RUN * (~OFF_ON & by_step(np.broadcast_to(kind.must_run, horizon.steps) > 1e-9))
+    )
+    money = kind.start_cost * starts + kind.cost_per_running_hour * by_step(horizon.hours) * OFF_ON
+    off = np.zeros(horizon.steps)
+    return Automaton(
+        lever,
+        start=int(index(history.on, first_lock, first_used)),
+        successor=index(OFF_ON.astype(np.intp), next_lock, used_today + starts),
+        cost=money / stakes.price_unit,
+        broken=broken,
+        option=on.astype(np.intp),
+        lower=np.array([off, np.clip(kind.min_load, lever.knots[0], lever.knots[-1])]),
+        upper=np.array([off, lever.knots[-1]]),
+        end_cost=np.zeros(len(on)),
+        abstractions=[index(on, 0, 0), index(on, 0, used), index(on, lock, used)],
+    )
+
+
+def _binding_allowance(kind: Switched, horizon: Horizon, used: int) -> int | None:
+    """`max_starts`, unless the minimum times alone keep to it."""
+    cycle_steps = max(horizon.whole_steps(kind.min_up_minutes), 1) + max(horizon.whole_steps(kind.min_down_minutes), 1)
+    longest_day = int(np.bincount(horizon.days - horizon.days[0]).max())
+    possible = used + longest_day // cycle_steps + 1
+    return kind.max_starts if kind.max_starts is not None and kind.max_starts < possible else None

@@ -1,0 +1,85 @@
+"""A device's response as one array, so that the planner can treat all devices alike."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from hres.model.arrays import Array, Indices, Value, Values
+from hres.model.declaration import Response, Role
+from hres.planning import penalties
+from hres.planning.levers import Lever
+from hres.planning.network import Part
+from hres.planning.stores import Store
+
+
+class Row(NamedTuple):
+    """One thing that devices contribute to in each step."""
+
+    kind: Literal["cost", "bus", "store", "limit", "tally"]
+    name: str
+    device: str = ""
+
+
+COST = 0
+"""The index of the objective among the rows."""
+
+
+def rows_of(part: Part, response: Response, tallies: set[str]) -> list[Row]:
+    return [
+        Row("cost", ""),
+        *(Row("bus", bus) for bus in response.flows_kw),
+        *(Row("store", state, part.name) for state in response.states),
+        *(Row("limit", limit, part.name) for limit in response.limits),
+        *(Row("tally", tally) for tally in response.tallies if tally in tallies),
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Unit:
+    """A part, with its place in the problem."""
+
+    part: Part
+    levers: Sequence[Lever]
+    reads: Sequence[Store]
+    keys: Sequence[Row]
+    rows: Indices
+    price_unit: float
+
+    def effects(self, controls: Values, levels_kwh: Mapping[int, Array]) -> Array:
+        """By row, then in the shape of the arguments. A control that is left out is at rest."""
+        controls = {lever.control.name: controls.get(lever.control.name, lever.rest) for lever in self.levers}
+        states: dict[str, dict[str, Array]] = {}
+        for store in self.reads:
+            states.setdefault(store.device, {})[store.state.name] = levels_kwh[store.index] / store.state.kwh_per_unit
+        response = self.part.respond(controls, states)
+        given = [self.part.context.hours, *controls.values(), *(levels_kwh[store.index] for store in self.reads)]
+        effects = np.empty((len(self.keys), *np.broadcast_shapes(*(array.shape for array in given))))
+        for row, key in enumerate(self.keys):
+            effects[row] = self._objective(controls, response) if row == COST else self._effect(key, response)
+        return effects
+
+    def sweep(self, lever: Lever, values: Array, levels_kwh: Mapping[int, Array]) -> Array:
+        """What moving one lever from rest to each of some values adds; by row, value and step."""
+        effects = self.effects({lever.control.name: np.vstack([lever.rest, values])}, levels_kwh)
+        return effects[:, 1:] - effects[:, :1]
+
+    def _effect(self, key: Row, response: Response) -> Value:
+        if key.kind == "store":
+            state = next(state for state in self.part.declaration.states if state.name == key.name)
+            return response.states[key.name] * state.kwh_per_unit
+        return {"bus": response.flows_kw, "limit": response.limits, "tally": response.tallies}[key.kind][key.name]
+
+    def _objective(self, controls: Values, response: Response) -> Value:
+        per_hour: Value = sum(self.part.costs_per_hour(response).values(), 0.0) / self.price_unit
+        for code, miss_kw in response.misses_kw.items():
+            per_hour = per_hour + penalties.PER_KWH[self.part.declaration.priorities[code]] * miss_kw
+        for control in self.part.declaration.controls:
+            if control.role is Role.STORE:
+                per_hour = per_hour + penalties.THROUGHPUT_PER_KWH * np.abs(response.flows_kw[control.bus])
+            elif control.role is Role.CURTAILABLE:
+                # The setpoint counts too, so that it stays at 1 while there is nothing to curtail.
+                given = response.flows_kw[control.bus] + controls[control.name]
+                per_hour = per_hour - penalties.CURTAILMENT_PER_KWH * given
+        return per_hour * self.part.context.hours

@@ -1,0 +1,121 @@
+"""The planning problem as the SLP takes it. States are variables, so the Jacobian is linear in the horizon."""
+
+import numpy as np
+from scipy import sparse
+
+from hres.model.arrays import Array, Indices
+from hres.planning.builder import Builder
+from hres.planning.frame import Frame
+from hres.planning.physics import Physics
+from hres.planning.problem import Point, Problem
+from hres.planning.segments import Segments
+
+_UNRESTRAINED = 1e12
+
+
+class Formulation:
+    """A `hres.solver.problem.Problem`. Units that turn out linear are evaluated once, the others at each point."""
+
+    def __init__(self, problem: Problem) -> None:
+        builder = Builder()
+        self.problem, self.frame, self.segments = problem, Frame(problem, builder), Segments(problem.levers)
+        self.pieces = builder.columns(self.segments.lower.shape)
+        units = [Physics(unit, self.segments, self.pieces, self.frame) for unit in problem.units.values()]
+        self._curved = [unit for unit in units if unit.bends.any()]
+        for unit in units:
+            if not unit.bends.any():
+                builder.add(unit.rows[:, None], unit.columns, unit.probe_slopes)
+                builder.add_constants(unit.rows, unit.probe_effects - (unit.probe_slopes * unit.probe).sum(axis=1))
+        self._lower, self._upper, self._costs = builder.column_data()
+        self._straight, self._constants = builder.matrix(), builder.constants()
+        self._pattern = _Pattern(self._straight, self._curved)
+        self.row_lower, self.row_upper = builder.row_bounds()
+        self.row_scale = self.frame.row_scales()
+        self.x_scale = np.full(builder.width, np.inf)
+        for unit in self._curved:
+            bending = unit.bends.any(axis=0)
+            self.x_scale[unit.columns[bending]] = np.where(unit.widths[bending] > 0, unit.widths[bending], np.inf)
+        self.slacked = np.zeros(builder.height, dtype=bool)
+        self.slacked[self._pattern.rows[np.isfinite(self.x_scale)[self._pattern.columns]]] = True
+        self.slacked[0] = False
+        if not self.frame.is_convex:
+            self.x_scale[np.array(list(self.frame.tallies.values()))] = _UNRESTRAINED
+
+    def evaluate(self, x: Array) -> tuple[float, Array]:
+        rows = self._straight @ x + self._constants
+        for unit in self._curved:
+            effects = unit.effects(x[unit.columns])
+            rows[0] += effects[0].sum()
+            rows[unit.rows[1:]] += effects[1:]
+        objective = float(self._costs @ x + rows[0])
+        rows[0] = 0
+        return objective + (0 if self.frame.is_convex else self.frame.concave_charges(x)[0]), rows
+
+    def linearise(self, x: Array) -> tuple[Array, sparse.csc_array]:
+        gradient, jacobian = self._pattern.filled([unit.differentiate(x[unit.columns])[1] for unit in self._curved])
+        return gradient + self._costs + (0 if self.frame.is_convex else self.frame.concave_charges(x)[1]), jacobian
+
+    def bounds(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """On x, given those on the pieces."""
+        x_lower, x_upper = self._lower.copy(), self._upper.copy()
+        x_lower[self.pieces], x_upper[self.pieces] = lower, upper
+        return x_lower, x_upper
+
+    def x_at(self, point: Point) -> Array:
+        x = np.zeros(len(self._costs))
+        x[self.pieces], x[self.frame.levels] = self.segments.split(point.controls), point.levels_kwh
+        if self.frame.tallies:
+            _, rows = self.evaluate(x)
+            for key, row in self.problem.rows.items():
+                if key.kind == "tally":
+                    x[self.frame.tallies[key.name]] = rows[self.frame.effect_rows[row]]
+        return x
+
+    def point_at(self, x: Array, duals: Array) -> Point:
+        return Point(self.segments.join(x[self.pieces]), x[self.frame.levels], self.frame.prices(duals))
+
+    def piece_prices(self, x: Array, prices: Array) -> Array:
+        """By piece and step, what raising it would add to the objective at some prices."""
+        gradient, jacobian = self.linearise(x)
+        by_row = np.zeros(len(self.row_scale))
+        by_row[self.frame.effect_rows] = prices
+        reduced: Array = (gradient + jacobian.T @ by_row)[self.pieces]
+        return reduced
+
+
+class _Pattern:
+    """Where each slope goes. The Jacobian keeps one pattern, so that the LP can be updated in place."""
+
+    def __init__(self, straight: sparse.csc_array, curved: list[Physics]) -> None:
+        self._height, self._width = straight.shape
+        entries = straight.tocoo()
+        self._used = [(unit.probe_slopes != 0).any(axis=-1) | unit.bends for unit in curved]
+        self._probed = [unit.probe_slopes[used] for unit, used in zip(curved, self._used, strict=True)]
+        self._bends = [unit.bends[used][:, None] for unit, used in zip(curved, self._used, strict=True)]
+        rows, columns = [entries.row.astype(np.intp)], [entries.col.astype(np.intp)]
+        for unit, used in zip(curved, self._used, strict=True):
+            row, variable = np.nonzero(used)
+            rows.append(unit.rows[row].ravel())
+            columns.append(unit.columns[variable].ravel())
+        places, self._place = np.unique(
+            np.concatenate(columns) * self._height + np.concatenate(rows), return_inverse=True
+        )
+        self._fixed = entries.data
+        columns_of_places, rows_of_places = np.divmod(places, self._height)
+        self._in_objective = rows_of_places == 0
+        self._objective_columns = columns_of_places[self._in_objective]
+        self.rows: Indices = rows_of_places[~self._in_objective]
+        self.columns: Indices = columns_of_places[~self._in_objective]
+        self._layout = (
+            self.rows.astype(np.int32),
+            np.searchsorted(self.columns, np.arange(self._width + 1)).astype(np.int32),
+        )
+
+    def filled(self, slopes: list[Array]) -> tuple[Array, sparse.csc_array]:
+        """The gradient and the Jacobian. Entries that do not bend keep their exact values."""
+        blocks = zip(slopes, self._used, self._bends, self._probed, strict=True)
+        values = [np.where(bends, block[used], probed).ravel() for block, used, bends, probed in blocks]
+        data = np.bincount(self._place, np.concatenate([self._fixed, *values]))
+        gradient = np.zeros(self._width)
+        gradient[self._objective_columns] = data[self._in_objective]
+        return gradient, sparse.csc_array((data[~self._in_objective], *self._layout), shape=(self._height, self._width))

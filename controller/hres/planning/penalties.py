@@ -1,0 +1,32 @@
+"""What the planner's objective adds to the bill.
+
+The objective counts in kWh at the plant's dearest ordinary price, so these numbers suit any currency.
+"""
+
+from hres.model.declaration import Priority
+
+PER_KWH = {
+    Priority.TARGET: 30.0,
+    Priority.CYCLE: 100.0,
+    Priority.BAND: 1e3,  # and per hour spent outside
+    Priority.DEMAND: 5e4,
+    Priority.RULE: 3e5,
+    Priority.ELECTRICITY: 2e6,
+}
+"""Each is dearer than whatever the one before could save."""
+FINAL_LEVEL_PER_KWH = PER_KWH[Priority.TARGET] / 2
+"""A store's final target is the first of the targets to give way."""
+BEYOND_EQUIPMENT_PER_KWH = 2e7
+BROKEN_RULE = 1e5
+"""Once for each start too many, run cut short or step in a forbidden state."""
+
+# Tie-breakers, far below a price difference that anyone could measure.
+THROUGHPUT_PER_KWH = 2e-4
+"""A store that gains nothing by moving rests."""
+CURTAILMENT_PER_KWH = 2e-5
+LEFT_IN_STORE_PER_KWH = 1e-3
+"""A surplus is stored before it is curtailed, even with the target met."""
+HELD_THROUGHOUT_PER_KWH = 1e-4
+"""It is stored early, while it is certain."""
+LATE_START = 1e-3
+"""A job that gains nothing by waiting starts."""

@@ -1,0 +1,63 @@
+"""One unit's effects as a smooth function of the LP's variables, and their derivatives."""
+
+import numpy as np
+
+from hres.model.arrays import Array, Indices, Mask
+from hres.planning.effects import Unit
+from hres.planning.frame import Frame
+from hres.planning.segments import Segments
+
+_FINITE_DIFFERENCE = 1e-5
+
+
+class Physics:
+    """Its variables are the unit's pieces, then the levels that it reads; its values are by variable and step."""
+
+    def __init__(self, unit: Unit, segments: Segments, piece_columns: Indices, frame: Frame) -> None:
+        self.unit = unit
+        pieces = np.flatnonzero(np.isin(segments.lever, [lever.index for lever in unit.levers]))
+        self._count, self._anchors = len(pieces), segments.anchor[pieces]
+        self._owned = {lever.control.name: (segments.lever[pieces] == lever.index)[:, None] for lever in unit.levers}
+        spans = np.array([store.span_kwh for store in unit.reads]).reshape(-1, 2, 1) + np.zeros(frame.problem.steps)
+        self._lower = np.vstack([segments.lower[pieces], spans[:, 0]])
+        self.widths: Array = np.vstack([segments.upper[pieces], spans[:, 1]]) - self._lower
+        self.columns: Indices = np.vstack([piece_columns[pieces], frame.levels[[s.index for s in unit.reads], :-1]])
+        self.rows: Indices = frame.effect_rows[unit.rows]
+
+        self.probe = self._lower + 0.11 * self.widths
+        self.probe_effects, self.probe_slopes = self.differentiate(self.probe, 0.47)
+        _, other_slopes = self.differentiate(self._lower + 0.93 * self.widths, 0.19)
+        size = np.abs(self.probe_slopes).max(axis=-1, initial=0) + 1e-6
+        self.bends: Mask = np.abs(other_slopes - self.probe_slopes).max(axis=-1, initial=0) > 1e-9 * size
+        """By row and variable."""
+
+    def effects(self, values: Array) -> Array:
+        return self._summed(self._sample(values[None, : self._count], values[None, self._count :]))[:, 0]
+
+    def differentiate(self, values: Array, share: float = _FINITE_DIFFERENCE) -> tuple[Array, Array]:
+        """The effects, and their slopes by row, variable and step. A difference never crosses a knot."""
+        steps = np.where(values > self._lower + self.widths / 2, -share, share) * self.widths
+        pieces, levels, count = values[: self._count], values[self._count :], self._count
+        nudged_levels = levels + np.eye(len(levels) + 1, len(levels), -1)[:, :, None] * steps[count:]
+        sampled = self._sample(np.array([pieces, pieces + steps[:count]]), nudged_levels)
+        totals = self._summed(sampled)
+        by_piece = sampled[:, 0, 1 + 2 * count :] - sampled[:, 0, 1 + count : 1 + 2 * count]
+        changes = np.concatenate([by_piece, totals[:, 1:] - totals[:, :1]], axis=1)
+        return totals[:, 0], changes / np.where(steps == 0, np.inf, steps)
+
+    def _sample(self, pieces: Array, levels_kwh: Array) -> Array:
+        """Effects by row, set of levels, sample and step. The samples: rest, the anchors, then each set of pieces."""
+        moved = np.concatenate([self._anchors[None], pieces])
+        controls = {
+            lever.control.name: np.vstack([lever.rest, *np.where(self._owned[lever.control.name], moved, lever.rest)])
+            for lever in self.unit.levers
+        }
+        levels = {store.index: levels_kwh[:, own, None] for own, store in enumerate(self.unit.reads)}
+        effects = self.unit.effects(controls, levels)
+        return effects.reshape(len(effects), len(levels_kwh), -1, effects.shape[-1])
+
+    def _summed(self, sampled: Array) -> Array:
+        count = self._count
+        moves = sampled[:, :, 1 + count : 1 + 2 * count] - sampled[:, :, 1 : 1 + count]
+        total: Array = sampled[:, :, 0] + moves.sum(axis=2)
+        return total

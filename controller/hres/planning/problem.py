@@ -1,0 +1,152 @@
+"""One planning problem, in the terms that the LPs and the search share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hres.model.arrays import Array, Indices
+from hres.model.charges import Charge, TotalCharge
+from hres.model.declaration import ELECTRICITY, Priority
+from hres.model.discrete import History
+from hres.model.plant import Plant
+from hres.planning import penalties
+from hres.planning.automata import Automaton, Stakes, compile_automaton
+from hres.planning.effects import COST, Row, Unit, rows_of
+from hres.planning.holds import possible_hold
+from hres.planning.levers import Lever, make_levers, reach_kw
+from hres.planning.network import Network, Part
+from hres.planning.situation import Situation
+from hres.planning.stores import Store, make_store
+from hres.planning.worth import rough_prices
+
+Schedule = Mapping[int, Indices]
+"""For each lever that has an automaton, the choice in each step: 1 for on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A trajectory of the plant, and the prices that hold along it."""
+
+    controls: Array
+    """By lever and step."""
+    levels_kwh: Array
+    """By store and edge of the horizon."""
+    prices: Array
+    """By row and step: what one more unit of that effect adds to the objective."""
+
+    @property
+    def starts_kwh(self) -> dict[int, Array]:
+        return dict(enumerate(self.levels_kwh[:, :-1]))
+
+
+class Problem:
+    def __init__(self, plant: Plant, situation: Situation) -> None:
+        self.situation, self.horizon = situation, situation.horizon
+        self.steps, self.hours = self.horizon.steps, self.horizon.hours
+        self.network = network = Network(
+            plant, self.horizon, situation.forecasts, situation.totals, situation.commitments
+        )
+        starts = network.initial_states(situation.states)
+        states = {name: {key: network.per_step(level) for key, level in own.items()} for name, own in starts.items()}
+        declared = [(name, state) for name, part in network.parts.items() for state in part.declaration.states]
+        self.stores = [make_store(network, i, name, s, starts[name][s.name]) for i, (name, s) in enumerate(declared)]
+        self.reach_kw = reach_kw(network, states)
+        self.levers = make_levers(network, self.reach_kw)
+        self.charges = [charge for part in network.parts.values() for charge in part.declaration.charges]
+        self.total_limits = [limit for part in network.parts.values() for limit in part.declaration.total_limits]
+        rough = rough_prices(network, states)
+        self.price_unit = rough.dearest_per_kwh
+        self.kept_per_kwh = {carrier: price / self.price_unit for carrier, price in rough.kept_per_kwh.items()}
+        self.lump = sum(self.reach_kw.values())
+        """The price of having a shortfall at all: more than any engine's start and shortest run."""
+
+        self.rows: dict[Row, int] = {Row("cost", ""): COST}
+        self.units = {name: self._unit(part, states) for name, part in network.parts.items()}
+        self.store_rows = [self.rows[Row("store", store.state.name, store.device)] for store in self.stores]
+        self.holds = {
+            lever.index: possible_hold(network, lever.part, lever.control, situation.holds[lever.part.name], starts)
+            for lever in self.levers
+            if lever.control is lever.part.setpoint and lever.part.name in situation.holds
+        }
+        self.automata: dict[int, Automaton] = {
+            lever.index: self._automaton(lever)
+            for lever in self.levers
+            if lever.control is lever.part.setpoint and lever.part.declaration.discrete
+        }
+
+    def unit_of(self, lever: Lever) -> Unit:
+        return self.units[lever.part.name]
+
+    def bus_row(self, bus: str) -> int:
+        return self.rows[Row("bus", bus)]
+
+    def bus_priority(self, bus: str) -> Priority:
+        return Priority.ELECTRICITY if bus == ELECTRICITY else Priority.DEMAND
+
+    @property
+    def limited_buses(self) -> list[str]:
+        """The buses that can have too much or too little."""
+        absorbed = {lever.control.bus for lever in self.levers if lever.absorbs}
+        return [row.name for row in self.rows if row.kind == "bus" and row.name not in absorbed]
+
+    def end_worth(self, store: Store) -> float:
+        """Per kWh that is left in a store."""
+        kept = self.kept_per_kwh.get(self.network.carriers[store.state.bus], 0) if store.state.final is None else 0
+        return max(kept, penalties.LEFT_IN_STORE_PER_KWH)
+
+    def window(self, lever: Lever) -> tuple[Array, Array]:
+        """A lever's bounds, before any on/off decision."""
+        hold = self.holds.get(lever.index)
+        if hold is None:
+            return lever.knots[0], lever.knots[-1]
+        return np.where(np.isnan(hold), lever.knots[0], hold), np.where(np.isnan(hold), lever.knots[-1], hold)
+
+    def windows(self, schedule: Schedule) -> tuple[Array, Array]:
+        """Every lever's bounds under some on/off decisions."""
+        lower, upper = np.array([self.window(lever) for lever in self.levers]).swapaxes(0, 1)
+        for index, choices in schedule.items():
+            lower[index], upper[index] = self.automata[index].window(choices)
+        return lower, upper
+
+    def resting_point(self) -> Point:
+        levels = np.array([store.start_kwh for store in self.stores]).reshape(-1, 1) + np.zeros(self.steps + 1)
+        prices = np.zeros((len(self.rows), self.steps))
+        prices[COST] = 1
+        return Point(np.array([lever.rest for lever in self.levers]), levels, prices)
+
+    def effects_at(self, point: Point, units: Sequence[Unit]) -> Array:
+        """The sum over some units, by row and step."""
+        total, starts_kwh = np.zeros((len(self.rows), self.steps)), point.starts_kwh
+        for unit in units:
+            controls = {lever.control.name: point.controls[lever.index] for lever in unit.levers}
+            total[unit.rows] += unit.effects(controls, starts_kwh)
+        return total
+
+    def _unit(self, part: Part, states: Mapping[str, Mapping[str, Array]]) -> Unit:
+        levers = [lever for lever in self.levers if lever.part is part]
+        response = part.respond({lever.control.name: lever.rest for lever in levers}, states)
+        keys = rows_of(part, response, self._tallies())
+        rows = np.array([self.rows.setdefault(key, len(self.rows)) for key in keys])
+        reads = [store for store in self.stores if (store.device, store.state.name) in part.reads.values()]
+        return Unit(part, levers, reads, keys, rows, self.price_unit)
+
+    def _tallies(self) -> set[str]:
+        """Those that something depends on."""
+        return {limit.tally for limit in self.total_limits}.union(*map(_tallies_of, self.charges))
+
+    def _automaton(self, lever: Lever) -> Automaton:
+        kind, unit = lever.part.declaration.discrete, self.unit_of(lever)
+        assert kind is not None
+        starts_kwh = {store.index: np.full(self.steps, store.start_kwh) for store in unit.reads}
+        flows_kw = unit.sweep(lever, lever.knots[-1:], starts_kwh)[unit.keys.index(Row("bus", lever.control.bus))]
+        kept = self.kept_per_kwh.get(self.network.carriers[lever.control.bus], 0)
+        stakes = Stakes(self.price_unit, float(np.abs(flows_kw).max()), kept, self.lump)
+        history = self.situation.histories.get(lever.part.name) or History.fresh(kind)
+        return compile_automaton(lever, kind, history, self.horizon, stakes, self.holds.get(lever.index))
+
+
+def _tallies_of(charge: Charge) -> set[str]:
+    if isinstance(charge, TotalCharge):
+        return {name for term in charge.terms for name in term.weights}
+    return {charge.tally}

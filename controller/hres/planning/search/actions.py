@@ -1,0 +1,183 @@
+"""Stage 4: what each dispatch truly costs and stores, as a function of the stores' levels."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hres.model.arrays import Array, Indices, Mask, Values
+from hres.model.declaration import ELECTRICITY, Priority
+from hres.planning import penalties
+from hres.planning.search.dispatch import dispatch
+from hres.planning.search.followers import follow, followers_of
+from hres.planning.search.scene import Scene
+
+_SLACK = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """sign · value should not pass a bound. Arrays are by step."""
+
+    value: int
+    sign: int
+    bound: Array
+    price: Array
+    """Per unit beyond the bound."""
+    kwh_per_unit: float
+    stores: Mask
+    """The stores whose levels it depends on."""
+    lump: float = 0
+    lands: bool = True
+    """Whether an action that passes it is held back, rather than only charged."""
+
+
+class Actions:
+    """An action's values are its cost, the next levels, and whatever else has a limit."""
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene, stores = scene, scene.group.stores
+        resting = _affine_effects(scene, {})[:, :, 0, 0]
+        buses = [row for row, key in enumerate(scene.keys) if key.kind == "bus" and row not in scene.absorbed_rows]
+        # A bus whose balance depends on a level, as behind a mixed tank, is settled once the level is known.
+        open_rows = [
+            row
+            for row in buses
+            if scene.keys[row].name != ELECTRICITY and np.abs(resting[row, 1:]).max(initial=0) > 1e-9
+        ]
+        followers = {row: followers_of(scene, row) for row in open_rows}
+        following = [lever for levers in followers.values() for lever in levers]
+        balanced = [row for row in buses if row not in open_rows]
+        for lever in following:
+            resting[balanced, 0] += scene.sweep(lever, scene.near.controls[lever.index])[balanced]
+        leading = [lever for lever in scene.levers if lever not in following]
+        chosen = dispatch(scene, leading, resting[:, 0], balanced, [*scene.store_rows, *open_rows])
+        self.per_mode = chosen.distinct.shape[1]
+        self.distinct: Mask = np.ascontiguousarray(chosen.distinct.transpose(2, 0, 1))
+        """By step, mode and action."""
+        self._controls = chosen.controls
+
+        effects = _affine_effects(scene, chosen.controls, chosen.distinct.shape)
+        limit_rows = [row for row, key in enumerate(scene.keys) if key.kind == "limit"]
+        prices = scene.prices.copy()
+        prices[[*scene.store_rows, *open_rows, *limit_rows]] = 0
+        values = [np.einsum("r...t,rt->...t", effects, prices), *effects[scene.store_rows]]
+        values[0][0] += chosen.shortfall_cost
+        self.limits = list(_store_limits(scene))
+        for row in limit_rows:
+            self._add_limit(values, effects[row], penalties.BEYOND_EQUIPMENT_PER_KWH, scene.problem.lump / 8)
+        for row, levers in followers.items():
+            following_cost, hinges = follow(scene, row, levers, effects[row])
+            values[0] += following_cost
+            for excess, price, lands in hinges:
+                self._add_limit(values, excess, price, float(scene.problem.hours.max()), lands)
+        table = np.array(values).reshape(len(values), 1 + len(stores), -1, scene.problem.steps)
+        self.references = np.array([scene.starts_kwh[store.index] for store in stores]).reshape(-1, scene.problem.steps)
+        self.store_prices = scene.prices[scene.store_rows]
+        self.at_reference: Array = table[:, 0].copy()
+        """By value, action and step."""
+        self._partners = [self._partners_for(limit) if limit.lands else None for limit in self.limits]
+        table[:, 0] -= np.einsum("vsat,st->vat", table[:, 1:], self.references)
+        self._table: Array = np.ascontiguousarray(table.transpose(3, 1, 0, 2))
+
+    def values(self, step: int, actions: Indices, levels_kwh: Array) -> Array:
+        """By value and candidate, from levels by store and candidate."""
+        constant, *slopes = self._table[step]
+        values: Array = constant.take(actions, axis=1)
+        for slope, level in zip(slopes, levels_kwh, strict=True):
+            values += slope.take(actions, axis=1) * level
+        return values
+
+    def land(
+        self, step: int, actions: Indices, levels_kwh: Array, limits: Sequence[int]
+    ) -> tuple[Array, Indices, Array]:
+        """Values, with each action that overshoots a limit blended with one that pulls back, to land on the limit.
+
+        Also returns the other action of the last blend, and its share.
+        """
+        values = self.values(step, actions, levels_kwh)
+        others, shares = actions.copy(), np.zeros(len(actions))
+        for index in limits:
+            limit, partners = self.limits[index], self._partners[index]
+            if partners is None or limit.bound[step] == np.inf:
+                continue
+            excess = limit.sign * values[limit.value] - limit.bound[step]
+            over = (excess > _SLACK).nonzero()[0]
+            if len(over):
+                partner, own = partners[step].take(actions[over]), values.take(over, axis=1)
+                change = self.values(step, partner, levels_kwh.take(over, axis=1)) - own
+                pull = -limit.sign * change[limit.value]
+                share = np.minimum(excess[over], pull) / np.where(pull > _SLACK, pull, np.inf)
+                values[:, over], others[over], shares[over] = own + share * change, partner, share
+        return values, others, shares
+
+    def controls(self, actions: Indices, others: Indices, shares: Array) -> dict[int, Array]:
+        """Each lever's values along a path of blends."""
+        steps = np.arange(len(actions))
+        found = {}
+        for index, values in self._controls.items():
+            by_action = np.broadcast_to(values, (self.scene.modes, self.per_mode, len(steps)))
+            own, other = (by_action[(*np.divmod(each, self.per_mode), steps)] for each in (actions, others))
+            found[index] = own + shares * (other - own)
+        return found
+
+    def _add_limit(
+        self, values: list[Array], excess: Array, price: Array | float, kwh: float, lands: bool = True
+    ) -> None:
+        nothing = np.zeros(self.scene.problem.steps)
+        stores = np.abs(excess[1:]).max(axis=(1, 2, 3), initial=0) > 1e-12
+        self.limits.append(Limit(len(values), 1, nothing, nothing + price, kwh, stores, lands=lands))
+        values.append(excess)
+
+    def _partners_for(self, limit: Limit) -> Indices:
+        """By step and action: the action of the same mode that pulls back from a limit at the least cost per unit."""
+        priced = self.at_reference[0] + np.einsum(
+            "sat,st->at", self.at_reference[1 : 1 + len(self.references)], self.store_prices
+        )
+        cost, height = (
+            each.reshape(-1, self.per_mode, each.shape[-1])
+            for each in (priced, limit.sign * self.at_reference[limit.value])
+        )
+        cost, height = ((each - each[:, :1]).astype(np.float32) for each in (cost, height))
+        least_pull = np.float32(1e-4 * np.abs(height).max() + 1e-9)
+        best, partners = np.full(cost.shape, np.inf, dtype=np.float32), np.indices(cost.shape)[1]
+        for other in range(self.per_mode):
+            pull = height - height[:, other, None]
+            rate = (cost[:, other, None] - cost) / np.maximum(pull, least_pull)
+            better = (pull > least_pull) & (rate < best)
+            np.copyto(best, rate, where=better)
+            np.copyto(partners, other, where=better)
+        partners += self.per_mode * np.arange(len(cost))[:, None, None]
+        return np.ascontiguousarray(partners.reshape(-1, cost.shape[-1]).T)
+
+
+def _affine_effects(scene: Scene, controls: dict[int, Array], shape: tuple[int, ...] = (1, 1, 1)) -> Array:
+    """By row, then the value at the reference levels and its slope in each, then by mode, action and step."""
+    stores = scene.group.stores
+    effects = np.zeros((len(scene.keys), 1 + len(stores), *shape[:2], scene.problem.steps))
+    effects[:, 0] = scene.outside[:, None, None]
+    for unit in scene.group.units:
+        own: Values = {lever.control.name: controls[lever.index] for lever in unit.levers if lever.index in controls}
+        levels_kwh = {store.index: scene.starts_kwh[store.index] for store in unit.reads}
+        here = scene.effects(unit, own, levels_kwh)
+        for row, value in zip(scene.rows_of[unit], here, strict=True):
+            effects[row, 0] += value
+        for slot, store in enumerate(stores, start=1):
+            if store in unit.reads:
+                nudge_kwh = store.size_kwh / 64
+                nudged = scene.effects(unit, own, levels_kwh | {store.index: levels_kwh[store.index] + nudge_kwh})
+                for row, slope in zip(scene.rows_of[unit], (nudged - here) / nudge_kwh, strict=True):
+                    effects[row, slot] += slope
+    return scene.absorb(effects)
+
+
+def _store_limits(scene: Scene) -> Iterator[Limit]:
+    problem, stores = scene.problem, scene.group.stores
+    outside_band, last = penalties.PER_KWH[Priority.BAND] * problem.hours, np.arange(problem.steps) == problem.steps - 1
+    for slot, store in enumerate(stores):
+        own = np.arange(len(stores)) == slot
+        yield Limit(1 + slot, 1, store.ceiling_kwh, outside_band, 1, own, Priority.BAND * problem.lump)
+        yield Limit(1 + slot, -1, -store.floor_kwh, outside_band, 1, own, Priority.BAND * problem.lump)
+        if store.target_kwh > store.floor_kwh[-1]:
+            bound = np.where(last, -store.target_kwh, np.inf)
+            yield Limit(1 + slot, -1, bound, last * penalties.FINAL_LEVEL_PER_KWH, 1, own, problem.lump)

@@ -1,0 +1,195 @@
+"""Stage 6: a forward beam with exact levels and full automaton states, ranked by cost plus cost to go."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hres.model.arrays import Array, Indices, Mask
+from hres.planning import penalties
+from hres.planning.automata import Automaton
+from hres.planning.budget import Budget
+from hres.planning.problem import Point, Schedule
+from hres.planning.search.actions import Actions
+from hres.planning.search.cost_to_go import CostToGo
+
+_CANDIDATES_PER_STEP = 4000
+_FIRST_BINS = {0: 1, 1: 40, 2: 14, 3: 8}
+_RESERVED_BINS = 8
+_SLOTS = 1 << 16
+_SCATTER = np.random.default_rng(0).integers(1, _SLOTS, 64) | 1
+
+
+@dataclass(frozen=True, eq=False)
+class _Labels:
+    """Partial plans, on the last axis."""
+
+    cost: Array
+    levels_kwh: Array
+    states: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class _Moves:
+    """Labels, each with one choice for every automaton."""
+
+    parent: Indices
+    cost: Array
+    states: Indices
+    choices: Indices
+    """One bit for each automaton."""
+
+
+def search(actions: Actions, to_go: CostToGo, may_break_rules: bool, budget: Budget) -> tuple[Schedule, Point]:
+    """The best choices for the group's automata, and a start for the SLP."""
+    return _Beam(actions, to_go, may_break_rules, budget).run()
+
+
+class _Beam:
+    def __init__(self, actions: Actions, to_go: CostToGo, may_break_rules: bool, budget: Budget) -> None:
+        self.actions, self.to_go, self.budget, self.scene = actions, to_go, budget, actions.scene
+        self.automata, self.stores = self.scene.automata, self.scene.group.stores
+        self.usable = [
+            _usable(automaton, own, may_break_rules) for automaton, own in zip(self.automata, to_go.own, strict=True)
+        ]
+        self.bottoms_kwh = np.array([store.span_kwh[0] for store in self.stores]).reshape(-1, 1)
+        self.sizes_kwh = np.array([store.size_kwh for store in self.stores]).reshape(-1, 1)
+        self.bins = self.least_bins = float(_FIRST_BINS[len(self.stores)])
+        self.best_in_slot, self.owner_of_slot = np.full(_SLOTS, np.inf), np.zeros(_SLOTS, dtype=np.intp)
+        self.trail: list[tuple[Indices, Indices, Indices, Indices, Array, Array]] = []
+
+    def run(self) -> tuple[Schedule, Point]:
+        labels = _Labels(
+            np.zeros(1),
+            np.array([store.start_kwh for store in self.stores]).reshape(-1, 1),
+            np.array([automaton.start for automaton in self.automata], dtype=np.intp).reshape(-1, 1),
+        )
+        for step in range(self.scene.problem.steps):
+            self.budget.check()
+            labels = self._advance(step, labels)
+        return self._trace_back()
+
+    def _advance(self, step: int, labels: _Labels) -> _Labels:
+        actions, moves = self.actions, self._moves(step, labels)
+        mode, joint, key = np.zeros((3, len(moves.cost)), dtype=np.intp)
+        ahead = np.zeros(len(moves.cost))
+        for index, (automaton, states) in enumerate(zip(self.automata, moves.states, strict=True)):
+            mode += self.scene.strides[index] * automaton.option.take(states)
+            ahead += self.to_go.own[index][step + 1].take(states)
+            key += _SCATTER[index] * states
+            if index in self.to_go.joint_parts:
+                joint += self.to_go.joint_parts[index].take(states)
+        move, slot = actions.distinct[step].take(mode, axis=0).nonzero()
+        parent, action = moves.parent.take(move), mode.take(move) * actions.per_mode + slot
+        values, others, shares = actions.land(
+            step, action, labels.levels_kwh.take(parent, axis=1), range(len(actions.limits))
+        )
+        cost = moves.cost.take(move) + self._charged(step, values)
+        levels_kwh = values[1 : 1 + len(self.stores)]
+        score = cost + ahead.take(move) + self.to_go.estimate(step + 1, joint.take(move), levels_kwh)
+        width = max(int(_CANDIDATES_PER_STEP * self.budget.effort * len(labels.cost) / len(score)), 8)
+        kept = self._select(score, key.take(move), levels_kwh, moves.states, move, width)
+        labels = _Labels(cost[kept], levels_kwh.take(kept, axis=1), moves.states.take(move[kept], axis=1))
+        self.trail.append(
+            (parent[kept], moves.choices[move[kept]], action[kept], others[kept], shares[kept], labels.levels_kwh)
+        )
+        return labels
+
+    def _moves(self, step: int, labels: _Labels) -> _Moves:
+        parent, cost, states = np.arange(len(labels.cost)), labels.cost, labels.states
+        choices = np.zeros(len(parent), dtype=np.intp)
+        for index, automaton in enumerate(self.automata):
+            source, choice = self.usable[index][step].take(states[index], axis=0).nonzero()
+            parent, states, choices = (
+                parent.take(source),
+                states.take(source, axis=1),
+                choices.take(source) | choice << index,
+            )
+            transition = 2 * states[index] + choice
+            cost, states[index] = (
+                cost.take(source) + automaton.weight[step].take(transition),
+                automaton.successor[step].take(transition),
+            )
+        return _Moves(parent, cost, states, choices)
+
+    def _charged(self, step: int, values: Array) -> Array:
+        """The step's cost with what is still beyond a limit. A level beyond the equipment's range is put back."""
+        cost: Array = values[0]
+        for limit in self.actions.limits:
+            excess = limit.sign * values[limit.value] - limit.bound[step]
+            if excess.max() > 1e-5:
+                excess = np.maximum(excess - 1e-5, 0)
+                cost += limit.price[step] * excess + limit.lump * np.minimum(excess * limit.price[step] / 10, 1)
+        problem = self.scene.problem
+        for level_kwh, store in zip(values[1:], self.stores, strict=False):
+            if level_kwh.min() < store.empty_kwh or level_kwh.max() > store.full_kwh:
+                possible_kwh = level_kwh.clip(store.empty_kwh, store.full_kwh)
+                cost += penalties.PER_KWH[problem.bus_priority(store.state.bus)] * np.abs(level_kwh - possible_kwh)
+                level_kwh[:] = possible_kwh
+        return cost
+
+    def _select(
+        self, score: Array, key: Indices, levels_kwh: Array, states: Indices, move: Indices, width: int
+    ) -> Indices:
+        """The best candidate of each state and bin; of those the best overall, and the reserved ones. Best first."""
+        fills = (levels_kwh - self.bottoms_kwh) / self.sizes_kwh
+        for scatter, fill in zip(_SCATTER[::-1], fills, strict=False):
+            key += scatter * (fill * self.bins).astype(np.intp)
+        survivors = self._best_of_each(key, score)
+        if len(survivors) < 3 * width:
+            self.bins = min(self.bins * 1.3, 64 * self.least_bins)
+        elif len(survivors) > 6 * width:
+            self.bins = max(self.bins / 1.3, self.least_bins)
+        survivors = survivors[score.take(survivors).argsort()]
+        kept = np.arange(len(survivors)) < width
+        if len(survivors) > width:
+            kept[self._reserved(states.take(move.take(survivors), axis=1), fills.take(survivors, axis=1))] = True
+        return survivors[kept]
+
+    def _best_of_each(self, key: Indices, score: Array) -> Indices:
+        slots = key & (_SLOTS - 1)
+        np.minimum.at(self.best_in_slot, slots, score)
+        winners = (score == self.best_in_slot.take(slots)).nonzero()[0]
+        slots = slots.take(winners)
+        self.best_in_slot[slots], self.owner_of_slot[slots] = np.inf, winners
+        return winners[self.owner_of_slot.take(slots) == winners]
+
+    def _reserved(self, states: Indices, fills: Array) -> Indices:
+        """The first label for each unit's on/off state and starts used, in each eighth of a store.
+
+        The estimate can be wrong about a whole family of plans; this keeps one of each alive.
+        """
+        eighths = (
+            (fills * _RESERVED_BINS).astype(np.intp) if len(fills) else np.zeros((1, states.shape[1]), dtype=np.intp)
+        )
+        families = [
+            eighths[index % len(eighths)] + 16 * (index + 64 * automaton.abstractions[:2][-1].take(states[index]))
+            for index, automaton in enumerate(self.automata)
+            if automaton.abstractions
+        ] or list(eighths)
+        slots = np.concatenate(families)[::-1] % (_SLOTS - 15)
+        self.owner_of_slot[slots] = np.tile(np.arange(states.shape[1])[::-1], len(families))
+        return self.owner_of_slot.take(slots)
+
+    def _trace_back(self) -> tuple[Schedule, Point]:
+        label, path = 0, []
+        for parent, *columns in reversed(self.trail):
+            path.append([column[..., label] for column in columns])
+            label = parent[label]
+        choices, actions, others, shares, levels_kwh = (np.array(column[::-1]) for column in zip(*path, strict=True))
+        near = self.scene.near
+        start = Point(near.controls.copy(), near.levels_kwh.copy(), near.prices)
+        for index, values in self.actions.controls(actions, others, shares).items():
+            start.controls[index] = values
+        start.levels_kwh[[store.index for store in self.stores], 1:] = levels_kwh.T
+        searched = enumerate(self.scene.group.automata)
+        return {automaton.lever.index: choices >> bit & 1 for bit, automaton in searched}, start
+
+
+def _usable(automaton: Automaton, to_go: Array, may_break_rules: bool) -> Mask:
+    """By step, state and choice. A rule may always be broken where there is no other way."""
+    steps = np.arange(len(automaton.successor))[:, None, None]
+    possible: Mask = np.isfinite(automaton.cost + to_go[steps + 1, automaton.successor])
+    if may_break_rules:
+        return possible
+    lawful = possible & (automaton.broken == 0)
+    return np.where(lawful.any(axis=2, keepdims=True), lawful, possible)

@@ -1,0 +1,112 @@
+"""Stage 3: for each step and mode, the handful of dispatches that are best at some price of stored energy."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hres.model.arrays import Array, Indices, Mask
+from hres.planning import penalties
+from hres.planning.levers import Lever
+from hres.planning.search.scene import Scene
+from hres.planning.search.simplex import Dispatches, vertices
+
+_MAX_ACTIONS = 24
+_SOFTER = 1e-2
+"""Shortfalls are weighed less within one step, where they have only ordinary prices to beat."""
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    """Arrays are by mode, action and step. A mode with fewer actions than another repeats its first."""
+
+    controls: dict[int, Array]
+    """By lever."""
+    shortfall_cost: Array
+    distinct: Mask
+
+
+@dataclass(frozen=True, eq=False)
+class _Choice:
+    """A lever's knots and their effects, with the LPs, by mode and step, on the last axis."""
+
+    lever: Lever
+    points: Array
+    effects: Array
+
+
+def dispatch(scene: Scene, levers: Sequence[Lever], resting: Array, balanced: list[int], free: list[int]) -> Dispatch:
+    """`balanced` are the rows that must add up to 0, and `free` those that the search follows from step to step."""
+    problem, modes = scene.problem, scene.modes
+    prices = scene.prices.copy()
+    prices[[*balanced, *(row for row, key in enumerate(scene.keys) if key.kind == "limit")]] = 0
+    to_kwh = np.array([problem.hours if scene.keys[row].kind == "bus" else np.ones(problem.steps) for row in free])
+
+    def condensed(effects: Array) -> Array:
+        """The priced cost, then the balanced rows, then the free ones."""
+        priced = np.einsum("r...t,rt->...t", effects, prices)
+        return np.array(
+            [priced, *effects[balanced], *(effects[row] * kwh for row, kwh in zip(free, to_kwh, strict=True))]
+        )
+
+    choices, constant = [], np.tile(condensed(resting), modes)
+    for lever in levers:
+        points, window = scene.points(lever)
+        effects = scene.sweep(lever, points)
+        by_lp = np.moveaxis(np.array([effects[scene.row_of(lever)], *condensed(effects)])[:, window], 1, 2)
+        by_lp = by_lp.reshape(*by_lp.shape[:2], -1)
+        choices.append(_Choice(lever, np.moveaxis(points[window], 0, 1).reshape(points.shape[1], -1), by_lp))
+        constant += by_lp[1:, 0]
+    moving = [choice for choice in choices if len(choice.points) > 1]
+    columns = np.concatenate(
+        [constant[:, None][:, :0], *(c.effects[1:, 1:] - c.effects[1:, :1] for c in moving)], axis=1
+    )
+    weights_per_kwh = [penalties.PER_KWH[problem.bus_priority(scene.keys[row].name)] for row in balanced]
+    prices_of_shortfall = np.outer(weights_per_kwh, np.tile(problem.hours, modes))
+    buses = slice(1, 1 + len(balanced))
+    lps = Dispatches(
+        costs=columns[0],
+        flows=columns[buses],
+        needs=-constant[buses],
+        penalties=_SOFTER * prices_of_shortfall,
+        levers=np.repeat(np.arange(len(moving)), [len(choice.points) - 1 for choice in moving]),
+        gains=columns[buses.stop :],
+    )
+    lp, weights = _distinct(lps, *vertices(lps))
+    miss_kw = np.abs(np.einsum("bwv,wv->bv", lps.flows[:, :, lp], weights) - lps.needs[:, lp])
+    shortfall_cost = (prices_of_shortfall[:, lp] * np.where(miss_kw > 1e-5, miss_kw, 0)).sum(axis=0)
+    source, distinct = _padded(lp, modes, problem.steps)
+    controls = {choice.lever.index: choice.points[0].reshape(modes, 1, -1) for choice in choices}
+    for index, choice in enumerate(moving):
+        controls[choice.lever.index] = _values(choice, lp, weights[lps.levers == index])[source]
+    return Dispatch(controls, shortfall_cost[source], distinct)
+
+
+def _distinct(lps: Dispatches, lp: Indices, weights: Array) -> tuple[Indices, Array]:
+    """One vertex for each LP and amount stored, sorted by LP but otherwise in the order given."""
+    mixed = np.tensordot(np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][: len(lps.gains)]), lps.gains, axes=1)
+    marks = np.einsum("wv,wv->v", mixed[:, lp], weights) / (np.abs(mixed).sum(axis=0).max() + 1e-12)
+    _, first = np.unique((lp << 24) + np.round(marks * 1e6).astype(np.intp), return_index=True)
+    first = first[np.argsort(lp[first] * len(lp) + first)]
+    return lp[first], weights[:, first]
+
+
+def _padded(lp: Indices, modes: int, steps: int) -> tuple[Indices, Mask]:
+    counts = np.bincount(lp).reshape(modes, 1, steps)
+    slots = np.arange(min(int(counts.max()), _MAX_ACTIONS))[:, None]
+    # Where there are too many, they are thinned evenly, so that the extremes stay.
+    stride = np.maximum((counts - 1) / max(len(slots) - 1, 1), 1)
+    firsts = (np.cumsum(counts) - counts.ravel()).reshape(counts.shape)
+    return firsts + np.where(slots < counts, np.round(slots * stride).astype(np.intp), 0), slots < counts
+
+
+def _values(choice: _Choice, lp: Indices, weights: Array) -> Array:
+    """The value of a lever that gives its bus the same flow as a mix of its knots."""
+    points = choice.points[:, lp]
+    mixed: Array = points[0] + (weights * (points[1:] - points[0])).sum(axis=0)
+    if len(points) == 2:
+        return mixed
+    flows = choice.effects[0][:, lp]
+    flow, rises = flows[0] + (weights * (flows[1:] - flows[0])).sum(axis=0), np.diff(flows, axis=0)
+    filled = ((flow - flows[:-1]) / np.where(rises == 0, np.inf, rises)).clip(0, 1)
+    return np.where(rises.any(axis=0), points[0] + (filled * np.diff(points, axis=0)).sum(axis=0), mixed)

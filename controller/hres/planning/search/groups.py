@@ -1,0 +1,79 @@
+"""Stage 2: cuts a plant into groups that are small enough to search. Most plants are one group."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from hres.model.declaration import ELECTRICITY
+from hres.planning.automata import Automaton
+from hres.planning.effects import Unit
+from hres.planning.problem import Problem
+from hres.planning.stores import Store
+
+MAX_STORES = 3
+_MAX_MODES = {0: 128, 1: 128, 2: 32, 3: 16}
+"""By the number of stores, as each one multiplies the actions of a mode."""
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Every unit outside it is held where it is."""
+
+    units: Sequence[Unit]
+    stores: Sequence[Store]
+    """Those whose levels are followed. Any other store among the units is only priced."""
+    automata: Sequence[Automaton]
+    """Those whose choices are searched. Any other keeps its window."""
+
+
+def make_groups(problem: Problem) -> list[Group]:
+    circuits = _circuits(problem)
+    shared = [unit for circuit in circuits if not any(map(_remembers, circuit)) for unit in circuit]
+    cores = [circuit for circuit in circuits if any(map(_remembers, circuit))]
+    if len(problem.stores) <= MAX_STORES:
+        cores = [[unit for core in cores for unit in core]]
+    else:
+        cores = [
+            *(core for core in cores if len(core) > 1),
+            _electrical([core[0] for core in cores if len(core) == 1], problem),
+        ]
+    return [group for core in cores if core for group in _split(problem, core, shared)]
+
+
+def _remembers(unit: Unit) -> bool:
+    return bool(unit.part.declaration.states or unit.part.declaration.discrete)
+
+
+def _circuits(problem: Problem) -> list[list[Unit]]:
+    """Units that are joined by anything but electricity."""
+    circuits: list[tuple[set[str], list[Unit]]] = []
+    for unit in problem.units.values():
+        links = {key.name for key in unit.keys if key.kind == "bus"} - {ELECTRICITY}
+        links |= {unit.part.name, *(store.device for store in unit.reads)}
+        joined = [circuit for circuit in circuits if circuit[0] & links]
+        circuits = [circuit for circuit in circuits if not circuit[0] & links]
+        circuits.append((links.union(*(own for own, _ in joined)), [*(u for _, units in joined for u in units), unit]))
+    return [units for _, units in circuits]
+
+
+def _electrical(units: Sequence[Unit], problem: Problem) -> list[Unit]:
+    """Engines and loads, with the largest battery to answer them."""
+    stores = [store for store in problem.stores if problem.units[store.device] in units]
+    largest = max(stores, key=lambda store: store.size_kwh).device if stores else None
+    return [unit for unit in units if unit.part.name == largest or not unit.part.declaration.states]
+
+
+def _split(problem: Problem, core: Sequence[Unit], shared: Sequence[Unit]) -> Iterator[Group]:
+    stores = [store for store in problem.stores if problem.units[store.device] in core]
+    stores = sorted(stores, key=lambda store: -store.size_kwh)[:MAX_STORES]
+    automata = [
+        problem.automata[lever.index] for unit in core for lever in unit.levers if lever.index in problem.automata
+    ]
+    chosen: list[Automaton] = []
+    # Engines come first, so that they are decided together.
+    for automaton in sorted(automata, key=lambda automaton: not automaton.abstractions):
+        if chosen and math.prod(len(each.lower) for each in [*chosen, automaton]) > _MAX_MODES[len(stores)]:
+            yield Group([*core, *shared], stores, chosen)
+            chosen = []
+        chosen.append(automaton)
+    yield Group([*core, *shared], stores, chosen)

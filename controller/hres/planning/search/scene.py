@@ -1,0 +1,129 @@
+"""A group around a reference trajectory: the rows that it touches, their prices, and its modes."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from hres.model.arrays import Array, Indices, Values
+from hres.model.charges import PeakCharge
+from hres.model.declaration import ELECTRICITY
+from hres.model.meter import GRID, IMPORT_TALLY
+from hres.planning.automata import Automaton
+from hres.planning.automata.direction import direction_automaton
+from hres.planning.effects import COST, Row, Unit
+from hres.planning.levers import Lever
+from hres.planning.problem import Point, Problem
+from hres.planning.search.groups import Group
+
+_HIGHEST_PRICE = 20
+"""A dual above this stems from a shortfall, and says nothing about ordinary choices."""
+
+
+def ordinary_prices(problem: Problem, prices: Array) -> Array:
+    limits = np.array([np.inf if row.kind in ("cost", "tally") else _HIGHEST_PRICE for row in problem.rows])[:, None]
+    per_step = np.where([[row.kind == "bus"] for row in problem.rows], problem.hours, 1)
+    return np.clip(prices, -limits * per_step, limits * per_step)
+
+
+class Scene:
+    def __init__(self, problem: Problem, group: Group, near: Point, windows: tuple[Array, Array]) -> None:
+        self.problem, self.group, self.near, self._windows = problem, group, near, windows
+        rows = np.unique(np.concatenate([unit.rows for unit in group.units]))
+        keys = list(problem.rows)
+        self.keys = [keys[row] for row in rows]
+        self.rows_of = {unit: np.searchsorted(rows, unit.rows) for unit in group.units}
+        self.store_rows = [self.keys.index(Row("store", store.state.name, store.device)) for store in group.stores]
+        self.prices = ordinary_prices(problem, near.prices)[rows]
+        outside = [unit for unit in problem.units.values() if unit not in self.rows_of]
+        self.outside = problem.effects_at(near, outside)[rows]
+        """What the held units add."""
+        self.starts_kwh = near.starts_kwh
+        self._peak = self._peak_in_force()
+        levers = [self._with_peak_knot(lever) for unit in group.units for lever in unit.levers]
+        self.levers = [lever for lever in levers if not lever.absorbs]
+        self._absorbers = [(self.row_of(lever), self._raw_slope(lever)) for lever in levers if lever.absorbs]
+        self.absorbed_rows = [row for row, _ in self._absorbers]
+        self.automata: list[Automaton] = [*group.automata, *self._directions()]
+        counts = [len(automaton.lower) for automaton in self.automata]
+        self.options: Indices = np.indices(counts, dtype=np.intp).reshape(len(counts), int(np.prod(counts)))
+        """By automaton and mode. A mode is one option of each automaton."""
+        self.strides = [int(np.prod(counts[index + 1 :])) for index in range(len(counts))]
+
+    @property
+    def modes(self) -> int:
+        return int(self.options.shape[1])
+
+    def row_of(self, lever: Lever) -> int:
+        return self.keys.index(Row("bus", lever.control.bus))
+
+    def effects(self, unit: Unit, controls: Values, levels_kwh: Mapping[int, Array]) -> Array:
+        """A unit's effects on its own rows, with a rise of the import peak charged to the step that causes it."""
+        effects = unit.effects(controls, levels_kwh)
+        if self._peak and unit.part.name == GRID:
+            peak_kw, price = self._peak
+            effects[COST] += price * np.maximum(effects[unit.keys.index(Row("tally", IMPORT_TALLY))] - peak_kw, 0)
+        return effects
+
+    def absorb(self, effects: Array) -> Array:
+        """Passes whatever reaches a tank's bus on into the tank. In place; the rows come first, the steps last."""
+        for row, slope in self._absorbers:
+            taken = effects[row] / slope[row]
+            for other in np.flatnonzero(slope.any(axis=1)):
+                effects[other] -= taken * slope[other]
+        return effects
+
+    def sweep(self, lever: Lever, values: Array) -> Array:
+        """What moving a lever from rest to each value adds: by the scene's row, then in the shape of the values."""
+        return self.absorb(self._raw_sweep(lever, values))
+
+    def points(self, lever: Lever) -> tuple[Array, Indices]:
+        """The knots within each of a lever's windows, by window, knot and step; and the window of each mode."""
+        lower, upper = self._windows[0][None, lever.index], self._windows[1][None, lever.index]
+        window = np.zeros(self.modes, dtype=np.intp)
+        for automaton, options in zip(self.automata, self.options, strict=True):
+            if automaton.lever.index == lever.index:
+                lower, upper, window = automaton.lower, automaton.upper, options
+        knots = lever.knots.clip(lower[:, None], upper[:, None])
+        distinct = [np.flatnonzero(np.append(True, np.diff(own, axis=0).any(axis=1))) for own in knots]
+        slots = np.arange(max(map(len, distinct)))
+        return np.array(
+            [own[kept[slots.clip(max=len(kept) - 1)]] for own, kept in zip(knots, distinct, strict=True)]
+        ), window
+
+    def _raw_sweep(self, lever: Lever, values: Array) -> Array:
+        unit, steps = self.problem.unit_of(lever), self.problem.steps
+        own = self.effects(
+            unit, {lever.control.name: np.vstack([lever.rest, values.reshape(-1, steps)])}, self.starts_kwh
+        )
+        effects = np.zeros((len(self.keys), *values.shape))
+        effects[self.rows_of[unit]] = (own[:, 1:] - own[:, :1]).reshape(-1, *values.shape)
+        return effects
+
+    def _raw_slope(self, lever: Lever) -> Array:
+        return self._raw_sweep(lever, lever.rest + 1)
+
+    def _peak_in_force(self) -> tuple[Array, Array] | None:
+        """The peak that the reference pays for, and the price of passing it, shared by the steps that reach it."""
+        for charge in self.problem.charges:
+            if isinstance(charge, PeakCharge) and charge.tally == IMPORT_TALLY:
+                import_kw = np.maximum(-self.near.controls[self.problem.units[GRID].levers[0].index], 0)
+                peak_kw = charge.peaks({IMPORT_TALLY: import_kw})[charge.periods]
+                sharing = np.bincount(charge.periods, import_kw >= peak_kw - 1e-6)[charge.periods]
+                return peak_kw, charge.price / self.problem.price_unit / np.maximum(sharing, 1)
+        return None
+
+    def _with_peak_knot(self, lever: Lever) -> Lever:
+        if self._peak is None or lever.part.name != GRID:
+            return lever
+        knots = np.vstack([lever.knots, np.clip(-self._peak[0], lever.knots[0], lever.knots[-1])])
+        return replace(lever, knots=np.sort(knots, axis=0))
+
+    def _directions(self) -> list[Automaton]:
+        """Where selling pays more than buying, the meter's direction is a decision like on and off."""
+        meter = self.problem.units[GRID].levers[0]
+        effects = self._raw_sweep(meter, np.array([[-1e-3], [1e-3]]) + np.zeros(self.problem.steps))
+        effects[self.keys.index(Row("bus", ELECTRICITY))] = 0
+        concave = np.einsum("rvt,rt->t", effects, self.prices) < -1e-9
+        concave &= (meter.knots[0] < 0) & (meter.knots[-1] > 0)
+        return [direction_automaton(meter, concave)] if concave.any() else []

@@ -1,0 +1,46 @@
+"""The plant's states, as the planner sees them: energy in kWh, so that more is always fuller."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hres.model.arrays import Array
+from hres.model.declaration import State
+from hres.planning.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Store:
+    index: int
+    device: str
+    state: State
+    start_kwh: float
+    empty_kwh: float
+    full_kwh: float
+    floor_kwh: Array
+    ceiling_kwh: Array
+    """With `floor_kwh`, the operating band at each step's end."""
+    target_kwh: float
+    span_kwh: tuple[float, float]
+    """The levels that a plan is likely to visit."""
+
+    @property
+    def size_kwh(self) -> float:
+        return self.span_kwh[1] - self.span_kwh[0]
+
+    @property
+    def tolerance_kwh(self) -> float:
+        return self.state.tolerance * abs(self.state.kwh_per_unit)
+
+
+def make_store(network: Network, index: int, device: str, state: State, start: float) -> Store:
+    per_unit = state.kwh_per_unit
+    start_kwh = start * per_unit
+    empty_kwh, full_kwh = sorted([state.lowest * per_unit, state.highest * per_unit])
+    empty_kwh, full_kwh = min(empty_kwh, start_kwh), max(full_kwh, start_kwh)
+    band_kwh = np.sort([network.per_step(edge) * per_unit for edge in state.band], axis=0)
+    floor_kwh, ceiling_kwh = band_kwh.clip(empty_kwh, full_kwh)
+    target_kwh = -np.inf if state.final is None else state.final * per_unit
+    likely = [kwh for kwh in (floor_kwh.min(), ceiling_kwh.max(), start_kwh, target_kwh) if np.isfinite(kwh)]
+    span_kwh = float(min(likely)), float(max(*likely, min(likely) + 1e-3 * abs(per_unit)))
+    return Store(index, device, state, start_kwh, empty_kwh, full_kwh, floor_kwh, ceiling_kwh, target_kwh, span_kwh)

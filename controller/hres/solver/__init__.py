@@ -1,0 +1,1 @@
+"""Sequential linear programming for any smooth problem. It knows nothing of energy."""

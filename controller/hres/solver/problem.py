@@ -1,0 +1,78 @@
+"""The one form in which the SLP takes a problem, and what it returns."""
+
+from dataclasses import dataclass
+from enum import Enum
+from typing import Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from hres.solver.lp import Vector
+
+
+class Problem(Protocol):
+    """Minimise f(x), with row_lower ≤ c(x) ≤ row_upper. The bounds on x are given with each solve."""
+
+    row_lower: Vector
+    row_upper: Vector
+    row_scale: Vector
+    """A typical size of each constraint. The tolerances and the penalty apply to c(x) / row_scale."""
+    slacked: NDArray[np.bool_]
+    """The rows that get slacks. The others must be linear, and able to hold within any trust region."""
+    x_scale: Vector
+    """The trust region's unit for each variable; infinite for one that appears only linearly."""
+
+    def evaluate(self, x: Vector) -> tuple[float, Vector]:
+        """f(x) and c(x)."""
+
+    def linearise(self, x: Vector) -> tuple[Vector, sparse.csc_array]:
+        """The gradient of f and the Jacobian of c."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """The parameters of the paper's Algorithm 1."""
+
+    trust_region: Literal["component", "common"] = "component"
+    step_tolerance: float = 1e-6  # ε
+    feasibility_tolerance: float = 1e-2  # ε_f
+    ratio_accept: float = 0.01  # η
+    ratio_bad: float = 0.10  # ρ_bad
+    ratio_good: float = 0.75  # ρ_good
+    initial_radius: float = 1  # Δ₀
+    initial_penalty: float = 10  # μ₀
+    max_penalty: float = 1e8  # μ_max
+    penalty_factor: float = 0.5  # σ
+    max_iterations: int = 500  # j_max
+    final_tolerance: float = 1e-8
+    """The violation that a solution may keep. ε_f is too loose for that: defects add up along a trajectory."""
+    reduction_tolerance: float = 1e-10
+    """A predicted reduction below this is negligible. An LP with ties never returns a zero step."""
+    merit: Literal["penalty", "multipliers"] = "penalty"
+    """Whether the ratio test weighs every violation by μ, as the paper does, or each by its own multiplier."""
+
+
+class Status(Enum):
+    CONVERGED = "converged to a local solution"
+    INFEASIBLE = "the problem appears infeasible"
+    ITERATION_LIMIT = "stopped at the iteration limit"
+    STOPPED = "stopped by the callback"
+    FAILED = "an LP could not be solved"
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    x: Vector
+    objective: float
+    violation: float
+    """The largest, in units of `row_scale`."""
+    duals: Vector
+    status: Status
+    iterations: int
+
+
+def violations(problem: Problem, constraints: Vector) -> Vector:
+    """How far each scaled constraint is outside its bounds."""
+    outside = np.maximum(problem.row_lower - constraints, constraints - problem.row_upper)
+    return np.maximum(outside, 0) / problem.row_scale
