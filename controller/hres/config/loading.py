@@ -18,6 +18,7 @@ from hres.config.yaml_reader import read_yaml
 from hres.control.settings import HorizonSettings, InputSettings
 from hres.model.errors import InputError
 from hres.model.fuel import Fuel
+from hres.model.incentives import Incentives
 from hres.model.meter import Grid
 from hres.model.parameters import Parameters
 from hres.model.plant import Plant
@@ -34,6 +35,7 @@ PLAIN_SECTIONS: Mapping[str, type[Parameters]] = {
     "mqtt": MqttSettings,
     "solver": SolverSettings,
     "grid": Grid,
+    "incentives": Incentives,
     "data": DataFormat,
 }
 """The sections whose keys depend on no plugin."""
@@ -125,6 +127,7 @@ def _plant(document: Mapping[str, Any], sections: Mapping[str, Any], catalog: Ca
         tariff=None if tariff is None else _plugin(catalog.tariffs, tariff, "tariff", folder),
         fuels=sections["fuels"],
         step_minutes=sections["horizon"].step_minutes,
+        incentives=sections["incentives"],
     )
 
 

@@ -49,10 +49,9 @@ def read_series(paths: Sequence[Path | str], config: Config, names: Iterable[str
 
     Short gaps are bridged. Long ones are left, as they only matter to a span that crosses them: see `forecasts_over`.
     """
-    files = [_read(Path(path)) for path in dict.fromkeys(paths)]
-    return {
-        name: _series(files, Wanted.of(name, config)) for name in (config.plant.series_uses if names is None else names)
-    }
+    names = list(config.plant.series_uses if names is None else names)
+    files = [_read(Path(path)) for path in dict.fromkeys(paths)] if names else []
+    return {name: _series(files, Wanted.of(name, config)) for name in names}
 
 
 def _series(files: Sequence[_DataFile], wanted: Wanted) -> Series:

@@ -50,6 +50,10 @@ def parse_unit(text: str, wanted: str | None = None) -> Unit | None:
     spelling = _spelling(text)
     if wanted is not None and spelling == _spelling(wanted):
         return Unit(wanted)
+    if wanted and wanted.startswith("per "):
+        money = spelling.removesuffix(_spelling(wanted))
+        if "/" not in money and (price := _price(money)):
+            return Unit(wanted, price.factor)
     if wanted == PRICE and (price := _price(spelling) or _price(f"/{spelling}")):
         return price
     return _UNITS.get(_PER_PERIOD.sub("", spelling)) or _price(spelling)

@@ -1,0 +1,58 @@
+# Each target sets up its own environment from uv.lock. All it needs is Python 3.11 or later and a package index.
+
+PYTHON ?= python3
+VENV ?= .venv
+TOOLS ?= .tools
+
+UV := $(TOOLS)/bin/uv
+BIN := $(VENV)/bin
+
+# uv fetches from the addresses in the lock file. Where only a mirror can be reached, pip installs the same versions from it.
+define install
+	test -x $(BIN)/python || $(PYTHON) -m venv --without-pip $(VENV)
+	UV_PROJECT_ENVIRONMENT="$(abspath $(VENV))" $(UV) sync --quiet --frozen --inexact --python $(BIN)/python $(1) || { \
+		$(UV) export --quiet --frozen --no-hashes --python $(BIN)/python --output-file $(VENV)/requirements.txt $(1) && \
+		PYTHONPATH=$(TOOLS) $(PYTHON) -m pip --python $(BIN)/python install --quiet --no-deps -r $(VENV)/requirements.txt; }
+	@touch $@
+endef
+
+.PHONY: help demo test lint docs environment broker
+
+help:
+	@echo "make demo   run a simulated plant for a day"
+	@echo "make test   run the tests"
+	@echo "make lint   check style, types and layers"
+	@echo "make docs   write the reference pages again"
+
+demo: $(VENV)/.demo
+	$(BIN)/hres demo $(ARGS)
+
+test: environment broker
+	$(BIN)/pytest -n auto --ignore=tests/reference $(ARGS)
+
+lint: environment
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: environment
+	$(BIN)/python -m hres.config.reference docs
+
+environment: $(VENV)/.development
+
+broker:
+	@PATH="$$PATH:/usr/sbin:/usr/local/sbin" command -v mosquitto >/dev/null || .ci/install-packages mosquitto \
+		|| echo "Mosquitto is not installed, and cannot be from here: the tests fall back to the embedded broker."
+
+$(VENV)/.demo: pyproject.toml uv.lock | $(UV)
+	$(call install,--no-dev --extra demo)
+
+$(VENV)/.development: pyproject.toml uv.lock | $(UV)
+	$(call install,--all-extras)
+
+# A Python without pip can usually make a venv that has one.
+$(UV):
+	$(PYTHON) -m pip install --quiet --upgrade --target $(TOOLS) pip uv || { \
+		$(PYTHON) -m venv $(TOOLS)/bootstrap && \
+		$(TOOLS)/bootstrap/bin/python -m pip install --quiet --upgrade --target $(TOOLS) pip uv; }

@@ -1,0 +1,61 @@
+"""`hres check`: validates a config, and lists every topic that the plant will use."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+from hres.adapters.mqtt.topics import topic_uses
+from hres.adapters.plan_json import iso_time
+from hres.cli.arguments import DEFAULT_CONFIG, add_data_argument
+from hres.cli.files import open_config
+from hres.config import Config
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "config", type=Path, nargs="?", default=DEFAULT_CONFIG, metavar="CONFIG", help="by default config.yaml"
+    )
+    add_data_argument(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    config = open_config(arguments.config)
+    blocks = [_summary(arguments.config, config), _topics(config)]
+    if arguments.data:
+        blocks.append(_data(arguments.data, config))
+    print("\n\n".join(blocks))
+    return 0
+
+
+def _summary(path: Path, config: Config) -> str:
+    plant = config.plant
+    lines = [
+        f"{path} is valid.",
+        f"Plant {plant.name} in {plant.zone.key}, in steps of {plant.step_minutes} minutes, on {config.mqtt.address}",
+        "Devices: " + ", ".join(f"{name} ({device.type_name})" for name, device in plant.devices.items()),
+    ]
+    if config.shadow:
+        lines.append("Shadow mode: the setpoint topics stay silent until plant.shadow is false.")
+    return "\n".join(lines)
+
+
+def _topics(config: Config) -> str:
+    return _columns([(use.direction, use.topic, use.carries) for use in topic_uses(config.plant, config.mqtt)])
+
+
+def _data(paths: list[Path], config: Config) -> str:
+    """What was understood of each series, so that a wrong unit or zone shows before it is planned on."""
+    from hres.adapters.data_files import read_series
+
+    rows = [["series", "from", "to", "long gaps", "lowest", "highest", "unit"]]
+    for name, series in read_series(paths, config).items():
+        span = (iso_time(time_s, config.plant.zone) for time_s in (series.starts_s[0], series.ends_s[-1]))
+        figures = ((series.starts_s[1:] > series.ends_s[:-1]).sum(), series.values.min(), series.values.max())
+        unit = next(iter(config.plant.series_uses[name].values())).input.unit
+        rows.append([name, *span, *(f"{figure:.5g}" for figure in figures), unit])
+    return _columns(rows)
+
+
+def _columns(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
