@@ -1,0 +1,102 @@
+"""A backtest's results as one HTML file that needs nothing else."""
+
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+from hres.adapters.backtest import tables
+from hres.adapters.backtest.fleet import Comparison
+from hres.adapters.web.day_charts import day_charts
+from hres.adapters.web.standalone import standalone_page
+from hres.planning.network import Network
+from hres.simulation.ledger import Dispatch
+from hres.simulation.plant import PlantState
+
+STRONG_ROWS = ("bill", "cost")
+MEANINGS = {
+    "controller": "plans again at every step",
+    "rules": "thermal-led, self-consumption and load following",
+    "day_ahead": "one plan a day, never revised",
+    "hindsight": "knows everything in advance",
+}
+
+
+def report_html(comparisons: Sequence[Comparison]) -> str:
+    title = f"Backtest of {comparisons[0].case.label if len(comparisons) == 1 else f'{len(comparisons)} cases'}"
+    body = f"<h1>{escape(title)}</h1>"
+    if len(comparisons) == 1:
+        body += _case(comparisons[0], 0)
+    else:
+        header, *rows = tables.fleet_rows(comparisons)
+        body += _table(header, rows)
+        body += "".join(
+            f"<details><summary>{escape(one.case.label)}</summary>{_case(one, index)}</details>"
+            for index, one in enumerate(comparisons)
+        )
+    return standalone_page(title, body, [_dispatches(one) for one in comparisons], ["backtest.js"])
+
+
+def _case(comparison: Comparison, index: int) -> str:
+    sections = {
+        "Cost": tables.cost_rows(comparison),
+        "Energy, fuel and starts": tables.operation_rows(comparison),
+        "Bill by month": tables.month_rows(comparison),
+        "Shortfalls": tables.shortfall_rows(comparison),
+    }
+    cards = [
+        f"<section><h2>{name}</h2>{_table(['', *comparison.results], rows) if rows else '<p>None.</p>'}</section>"
+        for name, rows in sections.items()
+    ]
+    return (
+        f'<p class="quiet">{escape(tables.span_text(comparison))}</p>{_headline(comparison)}{_bars(comparison)}'
+        f'<div class="columns">{"".join(cards)}</div>'
+        f'<p class="quiet">{escape(" ".join(tables.remarks(comparison)))}</p>'
+        f'<section data-dispatch="{index}"><h2>A day\'s dispatch</h2></section>'
+    )
+
+
+def _headline(comparison: Comparison) -> str:
+    ours, rules = comparison.results.get("controller"), comparison.results.get(tables.YARDSTICK)
+    if not (ours and rules):
+        return ""
+    saving = rules.cost - ours.cost
+    share = f" ({abs(saving) / rules.cost:.1%})" if rules.cost > abs(saving) else ""
+    verdict = f"The controller costs {abs(saving):.2f}{share} {'less' if saving >= 0 else 'more'} than the rules."
+    return f'<p class="headline">{verdict}</p>'
+
+
+def _bars(comparison: Comparison) -> str:
+    costs = {name: result.cost for name, result in comparison.results.items()}
+    lowest, highest = min(0, *costs.values()), max(0, *costs.values())
+    width = highest - lowest or 1
+    bars = "".join(
+        f"<div><b>{name}</b> <span class='quiet'>{MEANINGS[name]}</span></div>"
+        f'<div><div class="bar {name}" style="margin-left:{(min(cost, 0) - lowest) / width:.1%};'
+        f'width:{abs(cost) / width:.1%}"></div></div><div class="figure">{cost:z.2f}</div>'
+        for name, cost in costs.items()
+    )
+    return f'<div class="bars">{bars}</div>'
+
+
+def _table(header: Sequence[str], rows: tables.Rows) -> str:
+    head = "".join(f'<th scope="col">{escape(cell)}</th>' for cell in header)
+    body = "".join(
+        f'<tr class="{"strong" if name in STRONG_ROWS else ""}"><th scope="row">{escape(name)}</th>'
+        f"{''.join(f'<td>{escape(cell)}</td>' for cell in cells)}</tr>"
+        for name, *cells in rows
+    )
+    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+
+
+def _dispatches(comparison: Comparison) -> dict[str, dict[str, Any]]:
+    """By strategy and day."""
+    simulated = comparison.case.study().simulated
+
+    def charts(day: Dispatch) -> dict[str, Any]:
+        true = simulated.situation(PlantState(day.edges_s[0]), day.edges_s[-1])
+        return day_charts(Network(simulated.plant, true.horizon, true.forecasts), day.flows_kw, day.levels)
+
+    return {
+        name: {day.isoformat(): charts(dispatch) for day, dispatch in result.ledger.days.items()}
+        for name, result in comparison.results.items()
+    }

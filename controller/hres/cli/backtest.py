@@ -1,0 +1,120 @@
+"""`hres backtest`: strategies side by side, in closed loop over recorded data."""
+
+import argparse
+import json
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from hres.adapters.backtest.case import HISTORY, Case
+from hres.adapters.backtest.checkpoints import Checkpoints, default_folder
+from hres.adapters.backtest.document import backtest_document
+from hres.adapters.backtest.executors import cores, on_cluster, on_cores
+from hres.adapters.backtest.fleet import Comparison, Fleet
+from hres.adapters.backtest.report import report_html
+from hres.adapters.backtest.tables import backtest_text
+from hres.adapters.backtest.what_if import variants
+from hres.adapters.data_files import gap_notes
+from hres.adapters.progress import Progress
+from hres.cli.arguments import add_data_argument, parse_time
+from hres.config import Config, load_config
+from hres.model.errors import InputError
+from hres.model.horizon import step_start_s
+from hres.simulation.strategies import STRATEGIES
+
+PLANT_FIELD = "{plant}"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    several = f"with several, {PLANT_FIELD} in a file's path stands for each plant's name"
+    add("configs", type=Path, nargs="+", metavar="CONFIG", help=f"the plant's config; {several}")
+    add_data_argument(parser)
+    add("--from", dest="start", required=True, metavar="DATE", help="data before it is the forecaster's history")
+    add("--to", dest="end", required=True, metavar="DATE", help="the day after the last")
+    add("--forecast", default=HISTORY, metavar="perfect|history|FILE", help="what is known; by default history")
+    add("--format", choices=("table", "json"), default="table")
+    add("--html", type=Path, metavar="FILE", help="also write a report with charts")
+    add("--strategies", nargs="+", choices=STRATEGIES, default=list(STRATEGIES), metavar="NAME", help="%(choices)s")
+    add("--vary", action="append", default=[], metavar="KEY=VALUES", help="a config key, over A,B,C or FIRST:LAST:STEP")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--jobs", type=int, metavar="N", help="how many processes; by default one for each core")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add("--fresh", action="store_true", help="start again, even if the same backtest was interrupted")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    _check(arguments)
+    cases = [case for path in arguments.configs for case in _cases(load_config(path), arguments)]
+    strategies, checkpoints = list(dict.fromkeys(arguments.strategies)), Checkpoints(default_folder())
+    if arguments.fresh:
+        Fleet(cases, strategies, checkpoints).discard_checkpoints()
+    fleet = Fleet(cases, strategies, checkpoints)
+    if fleet.share_done:
+        print(f"Going on from {fleet.share_done:.0%} of an interrupted run; --fresh starts again.", file=sys.stderr)
+    comparisons = _run_fleet(fleet, len(cases) * len(strategies), arguments)
+    if checkpoints.trouble:
+        print(f"This run could not have been resumed: {checkpoints.trouble}.", file=sys.stderr)
+    _write(comparisons, arguments)
+    fleet.discard_checkpoints()
+    return 0
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    if arguments.jobs is not None and arguments.jobs < 1:
+        raise InputError("--jobs", "should be at least 1", "Leave it out to use every core")
+    if (report := arguments.html) is None:
+        return
+    if report.is_dir() or not os.access(report if report.exists() else report.absolute().parent, os.W_OK):
+        raise InputError("--html", f"{report} cannot be written", "Name a file in a folder that exists")
+    if report.resolve() in {Path(path).resolve() for path in (*arguments.configs, *arguments.data, arguments.forecast)}:
+        raise InputError("--html", f"{report} is one of the inputs", "Name another file, such as report.html")
+
+
+def _cases(config: Config, arguments: argparse.Namespace) -> Iterator[Case]:
+    """Variants that take their series in the same way share them."""
+    data = [Path(str(path).replace(PLANT_FIELD, config.plant.name)) for path in arguments.data]
+    forecast = arguments.forecast.replace(PLANT_FIELD, config.plant.name)
+    read: dict[str, Case] = {}
+    for variant, varied in list(variants(config, arguments.vary)):
+        plant, (start_s, end_s) = variant.plant, _span_s(variant, arguments)
+        if (key := repr([plant.series_uses, plant.zone, variant.series, variant.data])) not in read:
+            read[key] = Case.read(variant, data, start_s, end_s, forecast)
+            for note in gap_notes(read[key].truth, plant.horizon(start_s, end_s)):
+                print(note, file=sys.stderr)
+        yield replace(read[key], config=variant, varied=varied)
+
+
+def _span_s(config: Config, arguments: argparse.Namespace) -> tuple[float, float]:
+    plant = config.plant
+    span_s = {"--from": arguments.start, "--to": arguments.end}
+    span_s = {flag: parse_time(text, plant.zone, flag) for flag, text in span_s.items()}
+    for flag, time_s in span_s.items():
+        if time_s != step_start_s(time_s, plant.step_minutes, plant.zone):
+            raise InputError(flag, f"it is inside a step of {plant.step_minutes} minutes", "Give a date")
+    if span_s["--to"] <= span_s["--from"]:
+        raise InputError("--to", f"{arguments.end} is not after {arguments.start}", "Name the day after the last one")
+    return span_s["--from"], span_s["--to"]
+
+
+def _run_fleet(fleet: Fleet, runs: int, arguments: argparse.Namespace) -> list[Comparison]:
+    at_once = runs if arguments.scheduler else min(arguments.jobs or cores(), runs)
+    workers = on_cluster(arguments.scheduler) if arguments.scheduler else on_cores(at_once)
+    with workers as executor, Progress("backtest") as progress:
+        return fleet.run(executor, at_once, progress.show)
+
+
+def _write(comparisons: Sequence[Comparison], arguments: argparse.Namespace) -> None:
+    if arguments.format == "json":
+        print(json.dumps(backtest_document(comparisons, as_list=len(arguments.configs) > 1 or bool(arguments.vary))))
+    else:
+        sys.stdout.write(backtest_text(comparisons))
+    sys.stdout.flush()
+    if arguments.html:
+        try:
+            arguments.html.write_text(report_html(comparisons), encoding="utf-8")
+        except OSError as error:
+            remedy = "Name another file and run the same command again: the results are kept"
+            raise InputError("--html", f"{arguments.html} cannot be written ({error.strerror})", remedy) from None

@@ -1,0 +1,124 @@
+"""The simulated plant: true series in, and only what the setpoints say."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hres.control.decision import Setpoint
+from hres.model.discrete import History, Job
+from hres.model.horizon import Horizon, step_end_s
+from hres.model.meter import GRID
+from hres.model.plant import Plant
+from hres.model.series import Series
+from hres.model.totals import book
+from hres.planning.balancing import Levels, Order, Outcome, Unit, balance
+from hres.planning.balancing.unit import number, numbers
+from hres.planning.history import advance
+from hres.planning.network import Network
+from hres.planning.situation import Situation
+from hres.simulation.bill import step_costs, tallies_of
+from hres.simulation.obedience import order_from
+
+
+@dataclass(frozen=True, eq=False)
+class PlantState:
+    """`PlantState(time_s)` is the plant as its config has it, at rest for long."""
+
+    time_s: float
+    levels: Levels = field(default_factory=dict)
+    histories: Mapping[str, History] = field(default_factory=dict)
+    totals: Mapping[str, float] = field(default_factory=dict)
+    import_kwh: float = 0
+    export_kwh: float = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Span:
+    """What happened during a step, or a part of one."""
+
+    before: PlantState
+    after: PlantState
+    outcome: Outcome
+    on: Mapping[str, bool]
+    """For each device that has a setpoint."""
+    costs: Mapping[str, float]
+    """By item of the bill."""
+
+    @property
+    def step(self) -> Horizon:
+        return self.outcome.network.horizon
+
+    @property
+    def hours(self) -> float:
+        return number(self.step.hours)
+
+    def started(self, device: str) -> bool:
+        before = self.before.histories.get(device)
+        return self.on[device] and not (before and before.on)
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedPlant:
+    """It holds no state, so a step can be tried and then run again."""
+
+    plant: Plant
+    truth: Mapping[str, Series]
+
+    def situation(self, state: PlantState, end_s: float) -> Situation:
+        """The true state, and the true series up to an instant."""
+        horizon = self.plant.horizon(state.time_s, end_s)
+        series = {name: self.truth[name].means(horizon.edges_s) for name in self.plant.series_uses}
+        return Situation(horizon, series, state.levels, state.histories, totals=state.totals)
+
+    def known_until_s(self, start_s: float, end_s: float) -> float:
+        """The last step boundary of a span that the series reach without a gap."""
+        edges_s = self.plant.horizon(start_s, end_s).edges_s
+        gaps = [np.flatnonzero(np.isnan(self.truth[name].means(edges_s))) for name in self.plant.series_uses]
+        return float(edges_s[min((steps[0] for steps in gaps if len(steps)), default=-1)])
+
+    def step_end_s(self, time_s: float) -> float:
+        return step_end_s(time_s, self.plant.step_minutes, self.plant.zone)
+
+    def obey(self, state: PlantState, setpoints: Mapping[str, Setpoint], until_s: float) -> list[Span]:
+        """Run on to an instant. A device whose setpoint is missing or has expired is under its own control."""
+        spans = []
+        while state.time_s < until_s:
+            valid = {name: told for name, told in setpoints.items() if told.valid_until_s > state.time_s}
+            end_s = min(until_s, self.step_end_s(state.time_s), *(told.valid_until_s for told in valid.values()))
+            network = self.network(state, end_s)
+            levels = network.initial_states(state.levels)
+            orders = {name: order_from(Unit(network.parts[name], levels), told) for name, told in valid.items()}
+            spans.append(self._run(state, network, orders, [name for name, told in valid.items() if told.on]))
+            state = spans[-1].after
+        return spans
+
+    def follow(self, state: PlantState, orders: Mapping[str, Order], on: Mapping[str, bool]) -> Span:
+        """Run one step on orders, for strategies that publish no setpoints."""
+        network = self.network(state, self.step_end_s(state.time_s))
+        return self._run(state, network, orders, [name for name in on if on[name]])
+
+    def network(self, state: PlantState, end_s: float) -> Network:
+        now = self.situation(state, end_s)
+        return Network(self.plant, now.horizon, now.forecasts, state.totals)
+
+    def _run(self, state: PlantState, network: Network, orders: Mapping[str, Order], told_on: Collection[str]) -> Span:
+        outcome = balance(network, state.levels, orders)
+        kinds = {name: part.declaration.discrete for name, part in network.parts.items() if part.setpoint}
+        on = {
+            name: name in told_on if isinstance(kind, Job) else outcome.setpoint(name) != 0
+            for name, kind in kinds.items()
+        }
+        before = {name: state.histories.get(name, History.fresh(kind)) for name, kind in kinds.items() if kind}
+        after = {name: advance(kind, before[name], on[name], network.horizon) for name, kind in kinds.items() if kind}
+        return Span(state, self._after(state, outcome, after), outcome, on, step_costs(outcome, before, on))
+
+    def _after(self, state: PlantState, outcome: Outcome, histories: Mapping[str, History]) -> PlantState:
+        step, meter = outcome.network.horizon, outcome.network.parts[GRID]
+        hours = number(step.hours)
+        import_kwh, export_kwh = max(-outcome.net_export_kw, 0) * hours, max(outcome.net_export_kw, 0) * hours
+        rates = numbers(tallies_of(outcome, self.plant.devices))
+        tallied = {name: rate * hours for name, rate in rates.items()}
+        totals = book(self.plant, state.totals, step, meter.context.forecasts, import_kwh, export_kwh, tallied)
+        counters_kwh = state.import_kwh + import_kwh, state.export_kwh + export_kwh
+        return PlantState(step.end_s, outcome.states, histories, totals, *counters_kwh)

@@ -1,0 +1,147 @@
+"""The four ways of running a plant that a backtest compares.
+
+Each is plain data but for the study that it is handed, so that a run can be saved, or go on in another process.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+import numpy as np
+
+from hres.control.inputs import StepInputs
+from hres.control.memory import Memory
+from hres.control.rules import apply_rules
+from hres.model.arrays import Values
+from hres.model.declaration import SETPOINT
+from hres.model.horizon import next_midnight_s
+from hres.planning.balancing import Hold
+from hres.planning.plan import Plan, WarmStart
+from hres.planning.planner import make_plan
+from hres.planning.situation import Situation
+from hres.simulation.plant import PlantState, Span
+from hres.simulation.sensors import Measurements, measurements, opening_measurements, readings
+from hres.simulation.study import Study
+
+HINDSIGHT_DAYS = 3
+"""The length of a window. Only its first day is carried out."""
+RELEASED = "released"
+
+
+class Strategy(Protocol):
+    sources: Counter[str]
+    """How many steps had their setpoints from where."""
+
+    def step(self, study: Study, state: PlantState) -> list[Span]:
+        """Run the plant to the next step boundary."""
+
+
+@dataclass(eq=False)
+class Rules:
+    """They act within the step, as local controls do, so they see its true values."""
+
+    sources: Counter[str] = field(default_factory=Counter)
+
+    def step(self, study: Study, state: PlantState) -> list[Span]:
+        simulated = study.simulated
+        ruling = apply_rules(study.plant, simulated.situation(state, simulated.step_end_s(state.time_s)))
+        self.sources["rules"] += 1
+        return [simulated.follow(state, ruling.orders, ruling.on)]
+
+
+@dataclass(eq=False)
+class Replanning:
+    """The daemon's own control step, which sees the plant only through its readings."""
+
+    sources: Counter[str] = field(default_factory=Counter)
+    memory: Memory = field(default_factory=Memory)
+    measured: Measurements | None = None
+    last_s: float | None = None
+
+    def step(self, study: Study, state: PlantState) -> list[Span]:
+        now_s, simulated = state.time_s, study.simulated
+        heard = readings(self.measured or opening_measurements(simulated, state), now_s)
+        inputs = StepInputs(now_s, heard, study.knowledge.news(self.last_s, now_s))
+        decision, self.memory = study.controller.step(inputs, self.memory, lambda *given: self.plan(study, *given))
+        self.sources[decision.source.value if decision.source else RELEASED] += 1
+        spans = simulated.obey(state, decision.setpoints, simulated.step_end_s(now_s))
+        self.measured, self.last_s = measurements(spans[-1]), now_s
+        return spans
+
+    def plan(self, study: Study, situation: Situation, warm_start: WarmStart | None) -> Plan:
+        return make_plan(study.plant, situation, study.solver, warm_start)
+
+
+@dataclass(eq=False)
+class DayAhead(Replanning):
+    """The same step and modes, but every step of a day is served from the plan that was made at its start."""
+
+    todays: Plan | None = None
+
+    def plan(self, study: Study, situation: Situation, warm_start: WarmStart | None) -> Plan:
+        now_s = situation.horizon.start_s
+        if self.todays is None or now_s >= _lasts_until_s(self.todays):
+            self.todays = super().plan(study, situation, warm_start)
+        return _rest_of(self.todays, self.todays.horizon.step_at(now_s))
+
+
+@dataclass(eq=False)
+class Hindsight:
+    """Plans with the truth, over windows of several days that overlap."""
+
+    sources: Counter[str] = field(default_factory=Counter)
+    window: Plan | None = None
+
+    def step(self, study: Study, state: PlantState) -> list[Span]:
+        if self.window is None or state.time_s >= _lasts_until_s(self.window):
+            situation = study.simulated.situation(state, _window_end_s(study, state.time_s))
+            warm_start = self.window.warm_start if self.window else None
+            self.window = make_plan(study.plant, situation, study.solver, warm_start)
+        plan, step = self.window, self.window.horizon.step_at(state.time_s)
+        orders = {name: Hold(float(plan.controls[name][SETPOINT][step])) for name in plan.on}
+        self.sources["optimised"] += 1
+        return [study.simulated.follow(state, orders, {name: bool(on[step]) for name, on in plan.on.items()})]
+
+
+STRATEGIES: Mapping[str, Callable[[], Strategy]] = {
+    "controller": Replanning,
+    "rules": Rules,
+    "day_ahead": DayAhead,
+    "hindsight": Hindsight,
+}
+
+
+def _lasts_until_s(plan: Plan) -> float:
+    return min(next_midnight_s(plan.horizon.start_s, plan.horizon.zone), plan.horizon.end_s)
+
+
+def _window_end_s(study: Study, start_s: float) -> float:
+    end_s = start_s
+    for _ in range(HINDSIGHT_DAYS):
+        end_s = next_midnight_s(end_s, study.plant.zone)
+    return study.simulated.known_until_s(start_s, end_s)
+
+
+def _rest_of(plan: Plan, first: int) -> Plan:
+    """Its totals and shortfalls stay those of the whole day."""
+
+    def cut(values: Values) -> Values:
+        return {name: np.asarray(series)[first:] for name, series in values.items()}
+
+    def cut_each(groups: Mapping[str, Values]) -> dict[str, Values]:
+        return {name: cut(values) for name, values in groups.items()}
+
+    return replace(
+        plan,
+        horizon=plan.horizon.part(first, plan.horizon.steps),
+        devices=cut_each(plan.devices),
+        import_kw=plan.import_kw[first:],
+        export_kw=plan.export_kw[first:],
+        controls=cut_each(plan.controls),
+        on={name: on[first:] for name, on in plan.on.items()},
+        flows_kw=cut_each(plan.flows_kw),
+        step_costs=plan.step_costs[first:],
+        bus_worth_per_kwh=cut(plan.bus_worth_per_kwh),
+        store_worth_per_kwh=cut_each(plan.store_worth_per_kwh),
+    )
