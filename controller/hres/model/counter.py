@@ -45,7 +45,10 @@ class Counter:
         )
 
     def _split(self, horizon: Horizon) -> tuple[list[date], Indices]:
+        first, last = horizon.times[0].date(), horizon.times[-1].date()
+        if self.label(first) == self.label(last):
+            return [first], np.zeros(horizon.steps, dtype=np.intp)
         ordinals, day_of_step = np.unique(horizon.days, return_inverse=True)
         days = [date.fromordinal(ordinal) for ordinal in ordinals.tolist()]
         _, firsts, period_of_day = np.unique([self.label(day) for day in days], return_index=True, return_inverse=True)
-        return [days[first] for first in firsts], period_of_day[day_of_step]
+        return [days[index] for index in firsts], period_of_day[day_of_step]

@@ -68,8 +68,12 @@ class Meter(Device):
 
     def counters(self) -> list[Counter]:
         """The sums that have to be kept from one plan to the next."""
-        rationed = [name for name, fuel in self.fuels.items() if fuel.max_per_day is not None]
-        return [*(self.tariff.counters() if self.tariff else ()), *map(_fuel_counter, rationed)]
+        return [*(self.tariff.counters() if self.tariff else ()), *map(_fuel_counter, self._rations_kwh)]
+
+    @property
+    def _rations_kwh(self) -> dict[str, float]:
+        """The daily quantity of each fuel that has one."""
+        return {name: f.max_per_day * f.kwh_per_unit for name, f in self.fuels.items() if f.max_per_day is not None}
 
     def declare(self, context: Context) -> Declaration:
         lower, upper = -context.series(self.grid.import_limit_kw), context.series(self.grid.export_limit_kw)
@@ -100,7 +104,8 @@ class Meter(Device):
         return replace(
             bill,
             flows_kw={ELECTRICITY: -net_kw},
-            tallies={**bill.tallies, IMPORT_TALLY: import_kw},
+            # A fuel's tally starts at 0 here, so that it exists even if nothing burns that fuel.
+            tallies={**dict.fromkeys(map(fuel_tally, self._rations_kwh), 0), **bill.tallies, IMPORT_TALLY: import_kw},
             outputs={"import_kw": import_kw, "export_kw": export_kw},
         )
 
@@ -108,11 +113,10 @@ class Meter(Device):
         return self.grid.co2_price_per_tonne / KG_PER_TONNE * context.series(self.grid.co2_kg_per_kwh or 0) * import_kw
 
     def _fuel_limits(self, context: Context) -> Iterator[TotalLimit]:
-        for name, fuel in self.fuels.items():
-            if fuel.max_per_day is not None:
-                counter = _fuel_counter(name)
-                room_kwh = np.maximum(fuel.max_per_day * fuel.kwh_per_unit - counter.carried(context), 0)
-                yield TotalLimit(FUEL_PER_DAY, name, counter.tally, counter.periods(context.horizon), room_kwh)
+        for name, ration_kwh in self._rations_kwh.items():
+            counter = _fuel_counter(name)
+            room_kwh = np.maximum(ration_kwh - counter.carried(context), 0)
+            yield TotalLimit(FUEL_PER_DAY, name, counter.tally, counter.periods(context.horizon), room_kwh)
 
 
 def _fuel_counter(name: str) -> Counter:

@@ -36,8 +36,8 @@ class Tank(Device):
 
     model: Literal["stratified", "mixed"] = "stratified"
     """A stratified tank gives what its load still needs. A mixed one has the load's whole flow pass through it."""
-    feeds: str
-    """The load that it serves."""
+    feeds: str | tuple[str, ...]
+    """The load that it serves. A stratified tank may serve a list of them."""
     volume_l: Positive
     """Of water."""
     min_c: float
@@ -64,38 +64,58 @@ class Tank(Device):
             raise ValueError("loss_kw_per_k would empty the tank within an hour; it is in kW, not W")
         return self
 
+    @model_validator(mode="after")
+    def _circuits_can_be_piped(self) -> Self:
+        if not self.loads or len(set(self.loads)) < len(self.loads):
+            raise ValueError("feeds should name at least one load, and each only once")
+        if self.model == "mixed" and len(self.loads) > 1:
+            raise ValueError("a mixed tank sits in the flow of one circuit; use model: stratified to feed several")
+        return self
+
+    @property
+    def loads(self) -> tuple[str, ...]:
+        return (self.feeds,) if isinstance(self.feeds, str) else self.feeds
+
     @property
     def kwh_per_k(self) -> float:
         return self.volume_l * WATER_KJ_PER_KG_K / 3600
 
     @property
-    def serves_exactly(self) -> str | None:
-        return self.feeds if self.model == "stratified" else None
+    def serves_exactly(self) -> tuple[str, ...]:
+        return self.loads if self.model == "stratified" else ()
+
+    @property
+    def _draws(self) -> dict[str, str]:
+        """For each load, the control that is its draw."""
+        return {load: "draw_kw" if len(self.loads) == 1 else f"draw_kw.{load}" for load in self.serves_exactly}
 
     def check_wiring(self, name: str, devices: Mapping[str, Device]) -> None:
-        place, load = f"devices.{name}.feeds", devices.get(self.feeds)
-        if load is None:
-            return
+        for load in self.loads:
+            if load in devices:
+                self._check_load(name, load, devices)
+
+    def _check_load(self, name: str, fed: str, devices: Mapping[str, Device]) -> None:
+        place, load = f"devices.{name}.feeds", devices[fed]
         if not isinstance(load, ThermalLoad):
-            raise InputError(place, f"'{self.feeds}' is not a load", f"Let the tank feed a {self.carrier}_load")
+            raise InputError(place, f"'{fed}' is not a load", f"Let the tank feed a {self.carrier}_load")
         for other, device in devices.items():
-            if isinstance(device, Tank) and other != name and device.feeds == self.feeds:
-                cause = f"'{self.feeds}' already has the tank '{other}'"
+            if isinstance(device, Tank) and other != name and fed in device.loads:
+                cause = f"'{fed}' already has the tank '{other}'"
                 raise InputError(place, cause, "Describe the two as one tank, with their volumes added")
         if self.model == "mixed" and (load.supply_c is None or load.flow_kg_per_s is None):
             cause = f"the mixed tank '{name}' needs to know this circuit's water"
-            raise InputError(f"devices.{self.feeds}", cause, "Add supply_c and flow_kg_per_s")
+            raise InputError(f"devices.{fed}", cause, "Add supply_c and flow_kg_per_s")
 
     def declare(self, context: Context) -> Declaration:
         intake = Control("intake_kw", Role.PASSIVE, context.name, -math.inf, math.inf)
-        draw = Control("draw_kw", Role.PASSIVE, self.feeds, 0, math.inf)
+        draws = [Control(draw, Role.PASSIVE, load, 0, math.inf) for load, draw in self._draws.items()]
         lowest_c, highest_c = self._range_c()
         temperature = State(
             "temperature_c",
             unit="°C",
             initial=self.initial_c,
             kwh_per_unit=self.kelvin_sign * self.kwh_per_k,
-            bus=self.feeds,
+            bus=self.loads[0],
             lowest=lowest_c,
             highest=highest_c,
             band=(self.min_c, self.max_c),
@@ -103,9 +123,9 @@ class Tank(Device):
             tolerance=0.02,
         )
         return Declaration(
-            controls=[intake] if self.model == "mixed" else [intake, draw],
+            controls=[intake, *draws],
             states=[temperature],
-            ports=[Port("feeds", self.feeds, self.carrier, supplies=True)],
+            ports=[Port("feeds", load, self.carrier, supplies=True) for load in self.loads],
             hosts=self.carrier,
         )
 
@@ -118,17 +138,21 @@ class Tank(Device):
 
     def physics(self, context: Context, controls: Values, states: Values) -> Response:
         in_kw, now_c = controls["intake_kw"], states["temperature_c"]
-        draw_kw = self._mixed_draw_kw(context, in_kw, now_c) if self.model == "mixed" else controls["draw_kw"]
+        if self.model == "mixed":
+            draws_kw = {self.loads[0]: self._mixed_draw_kw(context, in_kw, now_c)}
+        else:
+            draws_kw = {load: controls[draw] for load, draw in self._draws.items()}
+        draw_kw = sum(draws_kw.values())
         warming_kw = self.kelvin_sign * (in_kw - draw_kw) - self.loss_kw_per_k * (now_c - self.ambient_c)
         return Response(
-            flows_kw={context.name: -in_kw, self.feeds: draw_kw},
+            flows_kw={context.name: -in_kw, **draws_kw},
             states={"temperature_c": now_c + warming_kw * context.hours / self.kwh_per_k},
             outputs={"thermal_kw": draw_kw - in_kw},
         )
 
     def _mixed_draw_kw(self, context: Context, in_kw: Array, now_c: Array) -> Array:
         """The mean over the step of the exact solution for a stirred tank: the paper's eq. 36, signs corrected."""
-        load = cast(ThermalLoad, context.devices[self.feeds])
+        load = cast(ThermalLoad, context.devices[self.loads[0]])
         turnovers = load.flow_kw_per_k * context.hours / self.kwh_per_k
         from_store = -np.expm1(-turnovers) / turnovers
         return_c = (load.supply_c or 0) - context.series(load.demand_kw) / load.flow_kw_per_k

@@ -48,7 +48,7 @@ class ThermalLoad(Device):
     def declare(self, context: Context) -> Declaration:
         # A stratified tank gives exactly what is needed, which leaves nothing to tolerate.
         served_exactly = any(
-            getattr(device, "serves_exactly", None) == context.name for device in context.devices.values()
+            context.name in getattr(device, "serves_exactly", ()) for device in context.devices.values()
         )
         room_kw = 0 if served_exactly else self.flow_kw_per_k * self.tolerance_k
         miss = Control("surplus_kw", Role.PASSIVE, context.name, -room_kw, room_kw)
