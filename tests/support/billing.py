@@ -1,16 +1,13 @@
 """Small plants, and their physics and bills under given controls, with no planner in between."""
 
 from collections import Counter
-from dataclasses import replace
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from hres.config import parse_config
-from hres.model.incentives import Incentives
-from hres.model.wiring import check_wiring
 from hres.planning.network import Network
+from tests.support import plants
 
 ROME = ZoneInfo("Europe/Rome")
 MARKET = {"type": "market", "buy_price": 0.25}
@@ -21,17 +18,10 @@ def at(local_time):
     return datetime.fromisoformat(local_time).replace(tzinfo=ROME).timestamp()
 
 
-def plant_of(devices=None, tariff=MARKET, step_minutes=60, incentives=None, **sections):
-    document = {
-        "plant": {"name": "site", "timezone": "Europe/Rome"},
-        "horizon": {"step_minutes": step_minutes},
-        "devices": devices or {"site": {"type": "load", "demand_kw": 0}},
-        "tariff": tariff,
-        "fuels": {"gas": GAS},
-    }
-    plant = replace(parse_config(document | sections).plant, incentives=Incentives(**incentives or {}))
-    check_wiring(plant)
-    return plant
+def plant_of(devices=None, tariff=MARKET, step_minutes=60, **sections):
+    """In hourly steps and with no grid limits, so that kW and kWh are the same figures."""
+    sections = {"grid": None, "fuels": {"gas": GAS}} | sections
+    return plants.plant_of(devices or {"site": plants.load(0)}, tariff=tariff, step_minutes=step_minutes, **sections)
 
 
 def arrays(values):
