@@ -50,7 +50,6 @@ def test_a_daily_quantity_limits_each_local_day():
     (limit,), tallies = declared.total_limits, respond(network, "engine", setpoint=1).tallies
     assert (limit.subject, declared.priorities[limit.code]) == ("it", Priority.RULE)
     assert limit.excess(tallies, hours) == approx([50, 0])
-    assert limit.as_charge(7).cost(tallies, hours) == approx(350)
 
 
 @pytest.mark.parametrize(

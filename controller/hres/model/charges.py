@@ -82,10 +82,5 @@ class TotalLimit:
         excess: Array = np.maximum(np.bincount(self.periods, tallies[self.tally] * hours) - self.room, 0)
         return excess
 
-    def as_charge(self, penalty: float) -> TotalCharge:
-        """The limit as a price on each unit beyond it, which is how a plan is steered."""
-        terms = [Term({self.tally: 0}), Term({self.tally: penalty}, -penalty * self.room)]
-        return TotalCharge(self.code, "max", terms, self.periods)
-
 
 Charge: TypeAlias = PeakCharge | TotalCharge
