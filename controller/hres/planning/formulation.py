@@ -1,5 +1,7 @@
 """The planning problem as the SLP takes it. States are variables, so the Jacobian is linear in the horizon."""
 
+from copy import copy
+
 import numpy as np
 from scipy import sparse
 
@@ -21,7 +23,7 @@ class Formulation:
         self.problem, self.frame, self.segments = problem, Frame(problem, builder), Segments(problem.levers)
         self.pieces = builder.columns(self.segments.lower.shape)
         units = [Physics(unit, self.segments, self.pieces, self.frame) for unit in problem.units.values()]
-        self._curved = [unit for unit in units if unit.bends.any()]
+        self._curved, self._chords = [unit for unit in units if unit.bends.any()], False
         for unit in units:
             if not unit.bends.any():
                 builder.add(unit.rows[:, None], unit.columns, unit.probe_slopes)
@@ -51,8 +53,19 @@ class Formulation:
         rows[0] = 0
         return objective + (0 if self.frame.is_convex else self.frame.concave_charges(x)[0]), rows
 
+    @property
+    def is_linear(self) -> bool:
+        return not self._curved
+
+    def along_chords(self) -> "Formulation":
+        """The same problem, linearised so that a move from knot to knot is exact."""
+        twin = copy(self)
+        twin._chords = True
+        return twin
+
     def linearise(self, x: Array) -> tuple[Array, sparse.csc_array]:
-        gradient, jacobian = self._pattern.filled([unit.differentiate(x[unit.columns])[1] for unit in self._curved])
+        slopes = [unit.differentiate(x[unit.columns], chords=self._chords)[1] for unit in self._curved]
+        gradient, jacobian = self._pattern.filled(slopes)
         return gradient + self._costs + (0 if self.frame.is_convex else self.frame.concave_charges(x)[1]), jacobian
 
     def bounds(self, lower: Array, upper: Array) -> tuple[Array, Array]:

@@ -34,15 +34,24 @@ class Physics:
     def effects(self, values: Array) -> Array:
         return self._summed(self._sample(values[None, : self._count], values[None, self._count :]))[:, 0]
 
-    def differentiate(self, values: Array, share: float = _FINITE_DIFFERENCE) -> tuple[Array, Array]:
-        """The effects, and their slopes by row, variable and step. A difference never crosses a knot."""
+    def differentiate(
+        self, values: Array, share: float = _FINITE_DIFFERENCE, chords: bool = False
+    ) -> tuple[Array, Array]:
+        """The effects, and their slopes by row, variable and step. A difference never crosses a knot.
+
+        With `chords`, a piece's slope is the mean from one of its ends to the other.
+        """
         steps = np.where(values > self._lower + self.widths / 2, -share, share) * self.widths
         pieces, levels, count = values[: self._count], values[self._count :], self._count
+        samples = [pieces, pieces + steps[:count]]
+        if chords:
+            steps[:count] = self.widths[:count]
+            samples = [pieces, self._lower[:count], self._lower[:count] + steps[:count]]
         nudged_levels = levels + np.eye(len(levels) + 1, len(levels), -1)[:, :, None] * steps[count:]
-        sampled = self._sample(np.array([pieces, pieces + steps[:count]]), nudged_levels)
+        sampled = self._sample(np.array(samples), nudged_levels)
         totals = self._summed(sampled)
-        by_piece = sampled[:, 0, 1 + 2 * count :] - sampled[:, 0, 1 + count : 1 + 2 * count]
-        changes = np.concatenate([by_piece, totals[:, 1:] - totals[:, :1]], axis=1)
+        by_set = sampled[:, 0, 1:].reshape(len(sampled), 1 + len(samples), count, sampled.shape[-1])
+        changes = np.concatenate([by_set[:, -1] - by_set[:, -2], totals[:, 1:] - totals[:, :1]], axis=1)
         return totals[:, 0], changes / np.where(steps == 0, np.inf, steps)
 
     def _sample(self, pieces: Array, levels_kwh: Array) -> Array:

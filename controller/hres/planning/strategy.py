@@ -38,6 +38,11 @@ class Strategy:
         self._unavoidable: dict[Priority, float] | None = None
 
     def run(self, resumed: Resumed | None) -> None:
+        self._decide(resumed)
+        if self.best:
+            self.best = self.polisher.refine(self.best)
+
+    def _decide(self, resumed: Resumed | None) -> None:
         if not self.problem.automata:
             self._offer({}, resumed.point if resumed else self.problem.resting_point())
             if self.best and not self.best.walls.any():
@@ -63,7 +68,7 @@ class Strategy:
         return {index: each.best_choices(np.zeros(each.lower.shape)) for index, each in automata}, resting
 
     def _offer(self, schedule: Schedule, start: Point) -> bool:
-        found = self.polisher.polish(schedule, start)
+        found = self.polisher.polish(schedule, start, self.best.score if self.best else np.inf)
         if found is None or (self.best and found.score > self.best.score - self._least_gain):
             return False
         self.best = found
@@ -117,7 +122,7 @@ class Strategy:
         if self.best is None or not self.best.shortfalls:
             return self.best is None
         if self._unavoidable is None:
-            schedule, near = self.simplest()
+            schedule, _ = self.simplest()
             lower, upper = self.problem.windows(schedule)
             self._unavoidable = {}
             for index, automaton in self.problem.automata.items():

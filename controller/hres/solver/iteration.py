@@ -18,8 +18,9 @@ _ROUNDING = 1e-13
 class Slp:
     """Solves one problem under any number of bounds and starts, on one warm LP."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.subproblem = problem, Subproblem(problem)
+    def __init__(self, problem: Problem, subproblem: Subproblem | None = None) -> None:
+        """Problems of one shape can share a subproblem, and with it the basis."""
+        self.problem, self.subproblem = problem, subproblem or Subproblem(problem)
 
     def linearise(self, x: Vector) -> Linearisation:
         return Linearisation(x, *self.problem.evaluate(x), *self.problem.linearise(x))

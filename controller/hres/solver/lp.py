@@ -77,7 +77,8 @@ class WarmLp:
         changed = _where((old.lower != new.lower) | (old.upper != new.upper))
         highs.changeColsBounds(len(changed), changed, new.lower[changed], new.upper[changed])
         changed = _where((old.row_lower != new.row_lower) | (old.row_upper != new.row_upper))
-        highs.changeRowsBounds(len(changed), changed, new.row_lower[changed], new.row_upper[changed])
+        bounds = new.row_lower[changed], new.row_upper[changed]
+        highs.changeRowsBounds(len(changed), changed, *bounds)  # type: ignore[attr-defined]
 
     def _change_matrix(self, old: sparse.csc_array, new: sparse.csc_array) -> bool:
         """Change the entries that differ, unless loading the whole model is quicker."""

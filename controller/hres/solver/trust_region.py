@@ -65,4 +65,5 @@ class ComponentRegion(CommonRegion):
             self._last_step = step
 
     def _held_back(self, step: Vector) -> NDArray[np.bool_]:
-        return (np.abs(step / self._scale) >= _AT_THE_EDGE * self._radius) & (step * self._last_step >= 0)
+        at_the_edge: NDArray[np.bool_] = np.abs(step / self._scale) >= _AT_THE_EDGE * self._radius
+        return at_the_edge & (step * self._last_step >= 0)

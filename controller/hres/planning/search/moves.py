@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from hres.model.arrays import Array, Indices
 from hres.planning.automata import Automaton
 from hres.planning.budget import Budget
-from hres.planning.polish import Polisher, Solution
+from hres.planning.polish import Neighbourhood, Polisher, Solution
 from hres.planning.problem import Point, Problem
 
 
@@ -36,17 +37,14 @@ def improve(polisher: Polisher, best: Solution, trials: int, least_gain: float, 
         ]
         if not moves:
             return
-        at, windows = polisher.linearise(best), problem.windows(best.schedule)
-        prices = polisher.formulation.piece_prices(best.x, best.point.prices)
+        neighbourhood = Neighbourhood(polisher, best)
         for move in sorted(moves, key=lambda move: -move.promise)[:trials]:
             budget.check()
             trials -= 1
             tried.add(move.name)
-            lower, upper = windows[0].copy(), windows[1].copy()
-            lower[move.lever], upper[move.lever] = move.lower, move.upper
-            objective, point = polisher.estimate((lower, upper), best, at, prices)
+            objective, point = neighbourhood.estimate(move.lever, move.lower, move.upper)
             if objective + move.weight_change < best.objective - least_gain:
-                found = polisher.polish({**best.schedule, move.lever: move.choices}, point)
+                found = polisher.polish({**best.schedule, move.lever: move.choices}, point, best.score)
                 if found and found.score < best.score - least_gain:
                     yield (best := found)
                     break
@@ -69,7 +67,7 @@ def _moves(problem: Problem, best: Solution, index: int, least_gain: float) -> I
     paths = automaton.paths(choices)
     weights, options = automaton.weights(choices, paths), automaton.option[paths[:, 1:]]
     priced = weights + option_costs(problem, automaton, best.point)[options, steps].sum(axis=1)
-    broken = automaton.broken[steps, paths[:, :-1], choices].any(axis=1)
+    broken = np.count_nonzero(automaton.broken[steps, paths[:, :-1], choices], axis=1)
     for move in np.flatnonzero((priced < priced[0] - least_gain) & (broken <= broken[0])):
         lower, upper = automaton.lower[options[move], steps], automaton.upper[options[move], steps]
         name = index, np.flatnonzero(choices[move] != choices[0]).tobytes()
@@ -84,7 +82,7 @@ def _neighbours(choices: Indices) -> Iterator[Indices]:
         return changed
 
     edges = [0, *(np.flatnonzero(np.diff(choices)) + 1).tolist(), len(choices)]
-    for first, stop in zip(edges, edges[1:], strict=False):
+    for first, stop in pairwise(edges):
         yield flipped(slice(first, stop))
         if stop - first > 1:
             yield from (flipped(first), flipped(stop - 1))
