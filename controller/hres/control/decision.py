@@ -45,7 +45,7 @@ class Setpoint:
     reason: str
     min_kw: float | None = None
     """With `max_kw`, only in `follow`: the range of its flow into the bus that it serves. So a battery's is
-    electrical and negative when charging; a boiler's, heat pump's or chiller's is thermal. A dump's is what it takes."""
+    electrical and negative when charging; a boiler's, heat pump's or chiller's is thermal. A dump's is its intake."""
     max_kw: float | None = None
     grid_export_kw: float | None = None
     """Only in `follow` on the electrical bus: the net export to hold, negative for import."""

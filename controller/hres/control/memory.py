@@ -1,17 +1,16 @@
 """What one control step leaves for the next.
 
 It is all frozen dataclasses of numbers, text, enums, tuples, dicts with text keys and arrays, and bounded in size.
-Floats may be infinite, and arrays may hold NaN. A step never changes the memory that it is given, and accepts one
+Floats may be infinite; arrays may hold NaN. A step never changes the memory that it is given, and accepts one
 that was made under another config.
 """
 
-import math
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from hres.control.decision import ForecastScore, Problem, Setpoint
-from hres.model.arrays import Array
+from hres.control.decision import ForecastScore, Mode, Problem, Setpoint
+from hres.control.inputs import DeviceState
+from hres.model.arrays import Array, Mask
+from hres.model.commitments import Commitments
 from hres.model.discrete import History
 from hres.model.series import Series
 from hres.planning.plan import WarmStart
@@ -32,16 +31,27 @@ class Sensor:
     covered_s: float = 0
     suspect: float | None = None
     """A later reading that jumped, and waits to be confirmed."""
+    suspect_s: float = 0
+
+
+@dataclass(frozen=True)
+class Report:
+    """A device's last word on who controls it."""
+
+    state: DeviceState
+    time_s: float
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
     """What has been supplied of one series."""
 
-    periods: Series
     received_s: float
-    bare: bool = False
-    """The last update was a bare number."""
+    periods: Series = field(default_factory=Series)
+    bare: float | None = None
+    """A bare number. While it holds, it stands wherever there is no period."""
+    bare_s: float = 0
+    """When it came."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,40 +61,62 @@ class Record:
     start_s: float
     slot_s: float
     values: Array
+    measured_s: float = 0
+    """How much of the last slot has been measured so far."""
     score: ForecastScore | None = None
-    scored_s: float = -math.inf
-    """The end of the last day that `score` includes."""
+    scored_day: int = 0
+    """The local day, as an ordinal, on which `score` was last brought up to date."""
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """The plant as it was at the last step."""
 
-    time_s: float
-    trail_s: Array = field(default_factory=lambda: np.zeros(0))
-    """The times of the last few steps, up to `time_s`, against which a late reading is compared."""
+    trail_s: Array
+    """The times of the last few steps, against which a late reading is compared."""
     levels: dict[str, dict[str, Array]] = field(default_factory=dict)
     """By device and state, at each time of the trail."""
     histories: dict[str, History] = field(default_factory=dict)
+
+    @property
+    def time_s(self) -> float:
+        return float(self.trail_s[-1])
+
+    @property
+    def present_levels(self) -> dict[str, dict[str, float]]:
+        return {
+            name: {state: float(trail[-1]) for state, trail in trails.items()} for name, trails in self.levels.items()
+        }
+
+
+@dataclass(frozen=True)
+class Metering:
+    """What has gone through the meter."""
+
     totals: dict[str, float] = field(default_factory=dict)
+    """For `Situation.totals`."""
     counters_kwh: dict[str, float] = field(default_factory=dict)
-    """The meter's counters as last booked, by field."""
-    counted_s: float = -math.inf
-    """When they were read."""
-    step_kwh: tuple[float, float] = (0, 0)
-    """Imported and exported so far in a step that is not over."""
+    """By field: the reading up to which each of the meter's counters is in the totals."""
+    counted_s: float = 0
+    """When the import counter was last booked."""
+    tallied: dict[str, float] = field(default_factory=dict)
+    """What devices have added to the tariff's tallies since the last booking."""
 
 
 @dataclass(frozen=True)
 class Conduct:
-    """How a device has obeyed."""
+    """What a device was last told, and how it has obeyed."""
 
-    unstarted_since_s: float | None = None
-    """It has been told to run, and measured off, since then."""
+    on: bool
+    mode: Mode
+    told_s: float
+    """Since when it has been told both. An older reading says nothing about its obedience."""
     failed_s: float | None = None
-    """When it was given up on."""
-    astray_steps: int = 0
-    """For how many steps in a row it has not done as told."""
+    """When it was given up on, as it did not start."""
+    repeats_auto: bool = False
+    """It went on reporting `auto` while it failed, so hearing that again is no news."""
+    astray: str | None = None
+    """How it last departed from its setpoint, if it still does."""
 
 
 @dataclass(frozen=True)
@@ -100,7 +132,10 @@ class KeptPlan:
     edges_s: Array
     controls: dict[str, Array]
     """By device: what its physics was given for its setpoint."""
+    on: dict[str, Mask]
     net_export_kw: Array
+    sheds: Mask
+    """The steps in which some demand is not served."""
     warm_start: WarmStart | None = None
 
 
@@ -114,14 +149,23 @@ class Memory:
     setpoints: dict[str, Setpoint] = field(default_factory=dict)
     """Those that went out last."""
     plan: KeptPlan | None = None
+    assumed: dict[str, float] = field(default_factory=dict)
+    """The value of each series that the last step counted on."""
     estimate: Estimate | None = None
+    metering: Metering = field(default_factory=Metering)
+    commitments: Commitments = field(default_factory=Commitments)
+    """Every plan keeps to these. The step only drops those that are over."""
     sensors: dict[str, dict[str, Sensor]] = field(default_factory=dict)
     """By device and field."""
-    device_states: dict[str, str] = field(default_factory=dict)
-    """The devices that last reported `manual` or `fault`."""
+    reports: dict[str, Report] = field(default_factory=dict)
     conduct: dict[str, Conduct] = field(default_factory=dict)
     forecasts: dict[str, Forecast] = field(default_factory=dict)
     records: dict[str, Record] = field(default_factory=dict)
     rejected: dict[str, Problem] = field(default_factory=dict)
     """Inputs whose last value was implausible."""
     problems: tuple[Problem, ...] = ()
+
+    @property
+    def device_states(self) -> dict[str, DeviceState]:
+        """The devices that last reported `manual` or `fault`."""
+        return {name: report.state for name, report in self.reports.items() if report.state is not DeviceState.AUTO}

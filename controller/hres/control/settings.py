@@ -21,6 +21,8 @@ class HorizonSettings(Parameters):
     """The length of a rolling horizon."""
     min_hours: Annotated[float, Field(ge=0, le=LONGEST_HORIZON_HOURS - 24)] = 0
     """With less than this left, a shrinking horizon moves on to the following midnight, if the forecasts reach it."""
+    grace_seconds: Annotated[float, Field(ge=0, le=3600)] = 120
+    """How long a setpoint stays valid after its step, while the next is being planned."""
 
     @field_validator("step_minutes")
     @classmethod

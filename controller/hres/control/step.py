@@ -6,20 +6,29 @@
 Between steps a daemon folds what arrives into the memory with `observe`, which keeps it flat under any burst.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import TypeAlias
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
-from hres.control.decision import Decision, Problem, Rejection
+from hres.control import conduct, estimation, forecaster, gauges, holds, metering, status, upkeep, watch
+from hres.control.commands import Desk
+from hres.control.decision import Decision, Mode, Problem, Rejection, Setpoint, Severity, Source
 from hres.control.inputs import ForecastUpdate, Reading, StepInputs
+from hres.control.ladder import Planner, Rung, descend
 from hres.control.memory import Memory
+from hres.control.orders import Stamp, render
+from hres.control.outlook import Outlook, look_ahead
+from hres.control.present import Present
+from hres.control.readings import booked, take_readings
 from hres.control.settings import HorizonSettings, InputSettings
+from hres.control.site import Site
+from hres.control.supply import take_forecasts
+from hres.control.urgency import reason_to_replan
+from hres.model.horizon import step_end_s
 from hres.model.plant import Plant
-from hres.planning.plan import Plan, WarmStart
 from hres.planning.situation import Situation
 
-Planner: TypeAlias = Callable[[Situation, WarmStart | None], Plan]
-"""Called at most once in a step. If it raises, the step falls back, and the status shows the error's text."""
+__all__ = ["Controller", "Observation", "Planner"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +50,140 @@ class Controller:
 
     def step(self, inputs: StepInputs, memory: Memory, planner: Planner) -> tuple[Decision, Memory]:
         """Take in the inputs, then plan or fall back. It always decides, if only to release every device."""
-        raise NotImplementedError
+        site, now_s = self._site, inputs.now_s
+        memory, rejections = self._take_in(upkeep.tidied(site, memory, now_s), now_s, inputs.readings, inputs.forecasts)
+        memory, outlook = self._catch_up(memory, now_s)
+        situation = _situation(memory, outlook)
+        present = Present(self.plant, situation) if situation else None
+        unwatched = watch.unwatched(site, memory, now_s)
+        desk = Desk(site, now_s, self.shadow, present, holds.unavailable(site, memory, unwatched))
+        memory, responses = desk.obey(memory, inputs.commands)
+
+        rung = Rung(None, {}, memory.plan)
+        if situation and present and not memory.paused:
+            situation, rung = self._decide(memory, situation, present, unwatched, planner)
+        stamp = self._stamp(memory, inputs)
+        setpoints = {} if self.shadow else self._setpoints(memory, present, rung, stamp)
+
+        problems = [*rung.problems, *outlook.problems, *memory.rejected.values()]
+        problems += [
+            *watch.sensor_problems(site, memory, unwatched, now_s),
+            *holds.device_problems(site, memory, now_s),
+        ]
+        memory = replace(
+            memory,
+            sequence=stamp.sequence,
+            setpoints=setpoints,
+            conduct=conduct.after_telling(memory, setpoints, now_s),
+            plan=rung.kept,
+            problems=status.continued(problems, memory.problems),
+        )
+        scores = {series: score for series in outlook.estimated if (score := memory.records[series].score)}
+        state = status.state_of(memory.problems, memory.paused, self.shadow)
+        ages_s = status.input_ages_s(memory, now_s)
+        return Decision(
+            now_s,
+            state,
+            setpoints,
+            rung.source,
+            rung.plan,
+            situation,
+            memory.problems,
+            responses,
+            rejections,
+            ages_s,
+            scores,
+        ), memory
 
     def observe(
         self, memory: Memory, now_s: float, readings: Sequence[Reading] = (), forecasts: Sequence[ForecastUpdate] = ()
     ) -> Observation:
         """Take in readings and forecasts without deciding anything. Cheap enough to call every second."""
-        raise NotImplementedError
+        after, rejections = self._take_in(memory, now_s, readings, forecasts)
+        return Observation(after, rejections, reason_to_replan(self._site, self.horizon, memory, after, now_s))
 
     def waiting_for(self, memory: Memory, now_s: float) -> tuple[Problem, ...]:
         """The series without which nothing can be planned yet. Empty once there is enough."""
-        raise NotImplementedError
+        problems = look_ahead(self._site, self.horizon, memory, {}, now_s).problems
+        return status.continued(
+            (problem for problem in problems if problem.severity is Severity.ERROR), memory.problems
+        )
+
+    @cached_property
+    def _site(self) -> Site:
+        return Site(self.plant, self.inputs)
+
+    def _take_in(
+        self, memory: Memory, now_s: float, readings: Sequence[Reading], forecasts: Sequence[ForecastUpdate]
+    ) -> tuple[Memory, tuple[Rejection, ...]]:
+        memory, bad_forecasts = take_forecasts(self._site, memory, forecasts, now_s)
+        memory, bad_readings = take_readings(self._site, memory, readings)
+        return memory, (*bad_forecasts, *bad_readings)
+
+    def _catch_up(self, memory: Memory, now_s: float) -> tuple[Memory, Outlook]:
+        """Books all that has happened since the last step, and looks ahead from there."""
+        site = self._site
+        seen = gauges.sightings(site, memory, now_s)
+        memory = replace(memory, records=gauges.updated_records(site, memory, seen, now_s))
+        keeps_totals = metering.keeps_totals(self.plant)
+        needs_model = keeps_totals or not estimation.is_fully_measured(site, memory, now_s)
+        past = estimation.model_past(site, memory, seen, now_s) if needs_model else None
+        outlook = look_ahead(site, self.horizon, memory, seen, now_s)
+        scored = {
+            series: forecaster.scored(memory.records[series], now_s, self.plant.zone, site.series[series].follows_sun)
+            for series in outlook.estimated
+        }
+        return replace(
+            memory,
+            estimate=estimation.estimate(site, memory, seen, past, now_s),
+            metering=metering.metered(site, memory, past, now_s) if keeps_totals else memory.metering,
+            conduct=conduct.reviewed(site, memory, now_s),
+            assumed={series: float(values[0]) for series, values in outlook.forecasts.items() if len(values)},
+            records=memory.records | scored,
+            sensors=booked(memory.sensors),
+        ), outlook
+
+    def _decide(
+        self, memory: Memory, situation: Situation, present: Present, unwatched: Mapping[str, str], planner: Planner
+    ) -> tuple[Situation, Rung]:
+        exempt, problems = holds.exemptions(self._site, memory, present, situation.horizon, unwatched)
+        situation = replace(situation, holds={name: why.hold for name, why in exempt.items() if why.hold is not None})
+        rung = descend(present, situation, memory.plan, planner)
+        directives = {name: exempt[name].applied(d) if name in exempt else d for name, d in rung.directives.items()}
+        return situation, replace(rung, directives=directives, problems=(*rung.problems, *problems))
+
+    def _stamp(self, memory: Memory, inputs: StepInputs) -> Stamp:
+        end_s = step_end_s(inputs.now_s, self.plant.step_minutes, self.plant.zone)
+        sequence = upkeep.next_sequence(memory, inputs.now_s, inputs.highest_sequence)
+        return Stamp(inputs.now_s, end_s + self.horizon.grace_seconds, sequence)
+
+    def _setpoints(self, memory: Memory, present: Present | None, rung: Rung, stamp: Stamp) -> dict[str, Setpoint]:
+        if present and rung.source:
+            return {name: render(present.units[name], directive, stamp) for name, directive in rung.directives.items()}
+        why = "control is paused" if memory.paused else "there is no plan" if present else "a forecast is missing"
+        source = Source.OVERRIDE if memory.paused else Source.RULES
+        release = Setpoint(
+            Mode.RELEASE,
+            0.0,
+            0.0,
+            False,
+            stamp.valid_from_s,
+            stamp.valid_until_s,
+            stamp.sequence,
+            source,
+            f"released: {why}",
+        )
+        return dict.fromkeys(self._site.commanded, release)
+
+
+def _situation(memory: Memory, outlook: Outlook) -> Situation | None:
+    if not outlook.horizon.steps or memory.estimate is None:
+        return None
+    return Situation(
+        outlook.horizon,
+        outlook.forecasts,
+        memory.estimate.present_levels,
+        memory.estimate.histories,
+        totals=memory.metering.totals,
+        commitments=memory.commitments,
+    )

@@ -1,0 +1,120 @@
+"""Where the stores are now: a reading counts from its time, and the model carries it on."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from hres.control.conduct import running_evidence
+from hres.control.gauges import Sighting
+from hres.control.histories import carried_histories
+from hres.control.inputs import POWER, THERMAL
+from hres.control.memory import Estimate, Memory
+from hres.control.orders import order_from, value_giving
+from hres.control.present import Present, one_step
+from hres.control.readings import span_mean
+from hres.control.site import Site
+from hres.model.arrays import Array
+from hres.model.declaration import Role, State
+from hres.planning.balancing import Hold, Levels, Order, Outcome, Unit
+from hres.planning.balancing.unit import numbers
+from hres.planning.situation import Situation
+
+TRAIL_LENGTH = 32
+
+
+def model_past(site: Site, memory: Memory, seen: Mapping[str, Sighting], now_s: float) -> Outcome | None:
+    """What the plant has done under the last setpoints, for as long as they were valid, given all measured power."""
+    until_s = min(now_s, max((told.valid_until_s for told in memory.setpoints.values()), default=-np.inf))
+    if (past := _past(site, memory, seen, until_s)) is None:
+        return None
+    orders = {name: _as_obeyed(site, memory, past.units[name], now_s) for name in memory.setpoints}
+    return past.under(orders)
+
+
+def is_fully_measured(site: Site, memory: Memory, now_s: float) -> bool:
+    """Whether every store has been read at this very instant, which leaves the model nothing to say."""
+    return all(
+        (sensor := memory.sensors.get(device, {}).get(state.name)) and sensor.time_s >= now_s and not sensor.booked
+        for device, equipment in site.equipment.items()
+        for state in equipment.declaration.states
+    )
+
+
+def estimate(site: Site, memory: Memory, seen: Mapping[str, Sighting], past: Outcome | None, now_s: float) -> Estimate:
+    old = memory.estimate or Estimate(np.array([now_s]))
+    modelled: Levels
+    if past:
+        times_s, modelled = sorted({past.network.horizon.end_s, now_s}), past.states
+    else:
+        times_s, modelled = [now_s], {} if memory.setpoints else _from_own_power(site, memory, seen, now_s)
+    kept = np.flatnonzero(old.trail_s < times_s[0])[-TRAIL_LENGTH:]
+    trail_s = np.append(old.trail_s[kept], times_s)
+    levels: dict[str, dict[str, Array]] = {}
+    for device, equipment in site.equipment.items():
+        for state in equipment.declaration.states:
+            trail = old.levels.get(device, {}).get(state.name, np.full(len(old.trail_s), float(state.initial)))
+            level = modelled.get(device, {}).get(state.name, trail[-1])
+            trail = _corrected(site, memory, device, state, trail_s, np.append(trail[kept], [level] * len(times_s)))
+            levels.setdefault(device, {})[state.name] = trail.clip(state.lowest, state.highest)
+    return Estimate(trail_s, levels, carried_histories(site, memory, now_s))
+
+
+def _corrected(site: Site, memory: Memory, device: str, state: State, trail_s: Array, trail: Array) -> Array:
+    """Moved to pass through a new reading, so that all the model has added since then is kept."""
+    sensor = memory.sensors.get(device, {}).get(state.name)
+    if sensor is None:
+        return trail
+    still_holds = site.sensing(device).on_change and sensor.suspect is None
+    if sensor.booked and not still_holds:
+        return trail
+    time_s = trail_s[-1] if sensor.booked else sensor.time_s
+    corrected: Array = trail - np.interp(time_s, trail_s, trail) + sensor.value
+    return corrected
+
+
+def _past(site: Site, memory: Memory, seen: Mapping[str, Sighting], until_s: float) -> Present | None:
+    values = {
+        **memory.assumed,
+        **{series: sight.value for series, sight in seen.items() if sight.start_s < sight.end_s},
+    }
+    if memory.estimate is None or until_s <= memory.estimate.time_s or values.keys() != site.series.keys():
+        return None
+    situation = Situation(
+        one_step(site.plant, memory.estimate.time_s, until_s),
+        {series: np.array([value]) for series, value in values.items()},
+        memory.estimate.present_levels,
+        totals=memory.metering.totals,
+        commitments=memory.commitments,
+    )
+    return Present(site.plant, situation)
+
+
+def _as_obeyed(site: Site, memory: Memory, unit: Unit, now_s: float) -> Order:
+    told, name = memory.setpoints[unit.name], unit.name
+    if (value := _measured_value(site, memory, unit, now_s)) is not None:
+        return Hold(value)
+    evidence = running_evidence(site, memory, name, now_s)
+    if evidence and not evidence.value and evidence.changed_s <= told.valid_from_s:
+        return Hold(0.0)
+    return Hold(told.setpoint) if name in memory.device_states else order_from(unit, told)
+
+
+def _measured_value(site: Site, memory: Memory, unit: Unit, now_s: float) -> float | None:
+    """The setpoint that would explain its measured power."""
+    equipment = site.equipment[unit.name]
+    for output in (THERMAL, POWER) if equipment.role is Role.TOP_UP else (POWER, THERMAL):
+        if output in equipment.ranges_kw and (kw := span_mean(site, memory, unit.name, output, now_s)) is not None:
+            value = value_giving(unit, output, kw)
+            return 0.0 if value < unit.min_load / 2 and unit.switching else value
+    return None
+
+
+def _from_own_power(site: Site, memory: Memory, seen: Mapping[str, Sighting], now_s: float) -> Levels:
+    """When nothing is commanded, only a store whose own power is measured is known to have moved."""
+    stores = [name for name in site.commanded if site.equipment[name].declaration.states and name in memory.sensors]
+    if not stores or (past := _past(site, memory, seen, now_s)) is None:
+        return {}
+    values = {name: _measured_value(site, memory, past.units[name], now_s) for name in stores}
+    return {
+        name: numbers(past.units[name].at(value).response.states) for name, value in values.items() if value is not None
+    }

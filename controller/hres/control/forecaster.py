@@ -1,0 +1,136 @@
+"""Forecasts a series from its own past.
+
+The forecast is the sum of three parts, and the past itself says how much each deserves:
+
+1. the mean day, with the latest days counting most;
+2. how weekends, and then single weekdays, differ from it;
+3. the latest departure from those two, fading as fast as such departures have faded before.
+"""
+
+from dataclasses import replace
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from hres.control.decision import ForecastScore
+from hres.control.memory import Record
+from hres.control.records import DAY_S
+from hres.model.arrays import Array, Indices, Mask
+from hres.model.horizon import local_day
+from hres.model.series import Series
+
+HALF_LIFE_DAYS = 3
+LEAST_KNOWN_SHARE = 0.6
+"""Of the times of day. The others are bridged."""
+SCORE_WEIGHT = 1 / 7
+"""Of the latest day in the running errors."""
+_TINY = 1e-12
+
+
+def forecast(record: Record, now_s: float, end_s: float, zone: ZoneInfo, follows_sun: bool = False) -> Series:
+    """From the slot that holds `now_s` until `end_s`, using only slots that are over. Empty if too little is known."""
+    slot_s = record.slot_s
+    first = int((now_s - record.start_s) // slot_s)
+    ahead = int(-((record.start_s - end_s) // slot_s)) - first
+    known = np.flatnonzero(np.isfinite(record.values[: max(first, 0)]))
+    if not len(known) or ahead <= 0:
+        return Series()
+    edges_s = record.start_s + slot_s * np.arange(first, first + ahead + 1)
+    starts_s = np.concatenate([record.start_s + slot_s * known, edges_s[:-1]])
+    offsets_s = _offsets_s(starts_s[-1:] if follows_sun else starts_s, zone)
+    clock_slots = ((starts_s + offsets_s) // slot_s).astype(np.intp)
+    values = _predict(record.values[known], known - first, clock_slots, round(DAY_S / slot_s))
+    return Series() if values is None else Series.from_edges(edges_s, values)
+
+
+def scored(record: Record, now_s: float, zone: ZoneInfo, follows_sun: bool) -> Record:
+    """Once a day, with the errors that the forecast of 24 hours ago, and "same as yesterday", turned out to have."""
+    today = local_day(now_s, zone).toordinal()
+    if record.scored_day == today:
+        return record
+    record = replace(record, scored_day=today)
+    day = round(DAY_S / record.slot_s)
+    stop = int((now_s - record.start_s) // record.slot_s)
+    if stop < 2 * day:
+        return record
+    edges_s = record.start_s + record.slot_s * np.arange(stop - day, stop + 1)
+    made = forecast(record, edges_s[0], edges_s[-1], zone, follows_sun).at(edges_s[:-1])
+    errors = np.abs([made, record.values[stop - 2 * day : stop - day]] - record.values[stop - day : stop])
+    errors = errors[:, np.isfinite(errors).all(axis=0)]
+    if errors.shape[1] < day / 2:
+        return record
+    means = errors.mean(axis=1)
+    if last := record.score:
+        means = SCORE_WEIGHT * means + (1 - SCORE_WEIGHT) * np.array([last.built_in, last.same_as_yesterday])
+    return replace(record, score=ForecastScore(*means.tolist()))
+
+
+def _predict(past: Array, leads: Indices, clock_slots: Indices, slots_a_day: int) -> Array | None:
+    """`leads` places the past, in slots before now. `clock_slots` counts local slots since 1970, past then future."""
+    days, times = np.divmod(clock_slots, slots_a_day)
+    past_times = times[: len(past)]
+    seen = np.bincount(past_times, minlength=slots_a_day) > 0
+    if seen.mean() < LEAST_KNOWN_SHARE:
+        return None
+    weekdays = (days + 3) % 7
+    usual = np.zeros(len(clock_slots))
+    for groups in (weekdays // 5, weekdays):
+        usual += _group_effect(past - usual[: len(past)], times, groups, slots_a_day)
+    weights = 0.5 ** (-leads / slots_a_day / HALF_LIFE_DAYS)
+    usual += _mean_day(past - usual[: len(past)], past_times, weights, seen)[times]
+    departures = past - usual[: len(past)]
+    spreads = np.sqrt(_mean_day(departures**2, past_times, np.ones(len(past)), seen))
+    # Measured against what is usual at its time of day, a cloudy evening says nothing about the night.
+    relative = departures / (spreads + 0.1 * spreads.mean() + _TINY)[past_times]
+    carried = relative[-1] * _persistence(relative, leads, len(usual) - len(past)) * spreads[times[len(past) :]]
+    values: Array = np.clip(usual[len(past) :] + carried, past.min(), past.max())
+    return values
+
+
+def _mean_day(values: Array, times: Indices, weights: Array, seen: Mask) -> Array:
+    slots = len(seen)
+    means = np.bincount(times, weights * values, slots)[seen] / np.bincount(times, weights, slots)[seen]
+    return means if seen.all() else np.interp(np.arange(slots), np.flatnonzero(seen), means, period=slots)
+
+
+def _group_effect(past: Array, times: Indices, groups: Indices, slots: int) -> Array:
+    """How each group of days differs at each time of day, shrunk by the share that chance would explain."""
+    cells, past_times = groups * slots + times, times[: len(past)]
+    past_cells = cells[: len(past)]
+    time_counts, counts = np.bincount(past_times, minlength=slots), np.bincount(past_cells, minlength=7 * slots)
+    centred = past - (np.bincount(past_times, past, slots) / np.maximum(time_counts, 1))[past_times]
+    effects = np.bincount(past_cells, centred, 7 * slots) / np.maximum(counts, 1)
+    between, within = float(counts @ effects**2), float(((centred - effects[past_cells]) ** 2).sum())
+    free_between = np.count_nonzero(counts) - np.count_nonzero(time_counts)
+    free_within = len(past) - np.count_nonzero(counts)
+    if between < _TINY or free_within < slots:
+        return np.zeros(len(cells))
+    shrunk: Array = max(0, 1 - (within / free_within) / (between / free_between)) * effects[cells]
+    return shrunk
+
+
+def _persistence(departures: Array, leads: Indices, ahead: int) -> Array:
+    """For each slot ahead, the share of the latest departure that is left: their autocorrelation, never rising."""
+    series = np.zeros(leads[-1] - leads[0] + 1)
+    series[leads - leads[0]] = departures
+    lags = np.arange(ahead) - leads[-1]
+    size = 1 << int(len(series) + lags[-1]).bit_length()
+    products = np.fft.irfft(np.abs(np.fft.rfft(series, size)) ** 2, size)[: lags[-1] + 1]
+    left: Array = np.minimum.accumulate(np.clip(products / (products[0] + _TINY), 0, 1))[lags]
+    return left
+
+
+def _offsets_s(times_s: Array, zone: ZoneInfo) -> Array:
+    """The zone's offset at each of some rising times, found by halving: it changes at most once among them."""
+
+    def offset_s(index: int) -> float:
+        offset = datetime.fromtimestamp(times_s[index], zone).utcoffset()
+        return offset.total_seconds() if offset else 0
+
+    before, after = 0, len(times_s) - 1
+    first_s, last_s = offset_s(before), offset_s(after)
+    while first_s != last_s and after - before > 1:
+        middle = (before + after) // 2
+        before, after = (middle, after) if offset_s(middle) == first_s else (before, middle)
+    return np.where(np.arange(len(times_s)) < after, first_s, last_s)

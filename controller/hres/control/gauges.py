@@ -1,0 +1,96 @@
+"""Reads a series' true value off the devices that show it, and keeps its record."""
+
+from dataclasses import dataclass
+from statistics import fmean
+
+import numpy as np
+
+from hres.control import records
+from hres.control.decision import Mode
+from hres.control.inputs import ON, DeviceState
+from hres.control.memory import Memory, Record
+from hres.control.readings import fresh_sensor, span_mean
+from hres.control.site import Gauge, Site
+from hres.control.supply import bare_number
+from hres.model.series import Series
+
+BELOW_LIMIT = 0.9
+"""A renewable that gives less than this share of its limit is not being held back by it."""
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """A series as it was measured over a span, which may be an instant."""
+
+    value: float
+    start_s: float
+    end_s: float
+
+
+def sightings(site: Site, memory: Memory, now_s: float) -> dict[str, Sighting]:
+    """By series: what has been measured of it lately, unless it was curtailed or shed."""
+    found = {}
+    for series, facts in site.series.items():
+        if seen := [sighting for gauge in facts.gauges if (sighting := _sight(site, memory, gauge, now_s))]:
+            value = min(max(fmean(sighting.value for sighting in seen), facts.lowest), facts.highest)
+            found[series] = Sighting(value, seen[0].start_s, seen[0].end_s)
+    return found
+
+
+def updated_records(site: Site, memory: Memory, seen: dict[str, Sighting], now_s: float) -> dict[str, Record]:
+    """Up to now: as measured, or else as supplied. Nothing that the controller estimated gets in."""
+    last_s = memory.estimate.time_s if memory.estimate else now_s
+    start_s = max(last_s, now_s - 2 * 60 * site.plant.step_minutes)
+    updated = {}
+    for series in site.series:
+        record = memory.records.get(series)
+        if series in seen:
+            record = records.with_measured(site, record, start_s, now_s, seen[series].value)
+        record = records.moved_on(site, record, now_s)
+        if forecast := memory.forecasts.get(series):
+            record = records.filled(record, forecast.periods, now_s)
+            if (bare := bare_number(site, series, forecast, now_s)) is not None and start_s < now_s:
+                held = Series.from_edges(np.array([start_s - record.slot_s + 1, now_s]), np.array([bare]))
+                record = records.filled(record, held, now_s)
+        updated[series] = record
+    return updated
+
+
+def _sight(site: Site, memory: Memory, gauge: Gauge, now_s: float) -> Sighting | None:
+    if direct := _read(site, memory, gauge.device, gauge.key, now_s):
+        return direct
+    sighting = _read(site, memory, gauge.device, gauge.output, now_s)
+    return None if sighting is None or _held_back(site, memory, gauge.device, sighting, now_s) else sighting
+
+
+def _read(site: Site, memory: Memory, device: str, field: str, now_s: float) -> Sighting | None:
+    if (sensor := fresh_sensor(site, memory, device, field, now_s)) is None:
+        return None
+    if memory.estimate and (mean := span_mean(site, memory, device, field, now_s)) is not None:
+        return Sighting(mean, memory.estimate.time_s, now_s)
+    time_s = min(site.known_until_s(device, sensor, now_s), now_s)
+    return Sighting(sensor.value, time_s, time_s)
+
+
+def _held_back(site: Site, memory: Memory, device: str, sighting: Sighting, now_s: float) -> bool:
+    report, switch = memory.reports.get(device), fresh_sensor(site, memory, device, ON, now_s)
+    if report and report.state is not DeviceState.AUTO:
+        return True
+    is_load_with_switch = site.equipment[device].declaration.discrete is not None
+    if switch and is_load_with_switch and (not switch.value or sighting.start_s < switch.changed_s < sighting.end_s):
+        return True
+    told, conduct = memory.setpoints.get(device), memory.conduct.get(device)
+    if told is None or conduct is None:
+        return bool(memory.setpoints) and _was_shedding(memory, sighting.start_s)
+    if sighting.end_s <= conduct.told_s:
+        return True  # It is from under an earlier setpoint, which may have held it back.
+    if told.mode is Mode.LIMIT:
+        return sighting.value >= BELOW_LIMIT * told.power_kw - 0.02
+    return told.mode is not Mode.RELEASE and told.setpoint < 1
+
+
+def _was_shedding(memory: Memory, time_s: float) -> bool:
+    if memory.plan is None:
+        return False
+    step = int(np.searchsorted(memory.plan.edges_s, time_s, side="right")) - 1
+    return 0 <= step < len(memory.plan.sheds) and bool(memory.plan.sheds[step])

@@ -1,0 +1,142 @@
+"""The devices that are not the planner's to choose for: what the plan assumes of them, and what they are told."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hres.control.decision import Problem, Severity, Source
+from hres.control.inputs import ON, POWER, THERMAL, DeviceState
+from hres.control.memory import Memory, Override
+from hres.control.orders import Directive, room, value_giving
+from hres.control.overrides import first_boundary_s, lasting_obstacle
+from hres.control.present import Present
+from hres.control.readings import fresh_sensor, measurement_topic
+from hres.control.rules.locks import cycle_control
+from hres.control.site import Site
+from hres.control.wording import clock
+from hres.model.arrays import Array
+from hres.model.declaration import SETPOINT, Role
+from hres.model.discrete import Breaks, Job
+from hres.model.horizon import Horizon
+from hres.planning.balancing import Release, Unit
+from hres.planning.history import cycle_controls, steps_into_cycle
+
+
+@dataclass(frozen=True, eq=False)
+class Exemption:
+    """Why one device is out of the planner's hands."""
+
+    hold: Array | None
+    """Its setpoint in each step, or NaN. None leaves the planner to guess what its own control will do."""
+    reason: str
+    released: bool = False
+    source: Source | None = None
+
+    def applied(self, directive: Directive) -> Directive:
+        if not self.released and (self.hold is None or np.isnan(self.hold[0])):
+            return directive
+        order = Release() if self.released else directive.order
+        return replace(directive, order=order, reason=self.reason, source=self.source or directive.source)
+
+
+def unavailable(site: Site, memory: Memory, unwatched: Mapping[str, str]) -> dict[str, str]:
+    """The devices that cannot be commanded, each with the reason."""
+    reasons = {name: f"it waits for {measurement_topic(cause)}" for name, cause in unwatched.items()}
+    for name, state in memory.device_states.items():
+        reasons[name] = "it is in manual" if state is DeviceState.MANUAL else "it reports a fault"
+    failed = {name: "it failed to start" for name, conduct in memory.conduct.items() if conduct.failed_s is not None}
+    return {name: reason for name, reason in (failed | reasons).items() if name in site.commanded}
+
+
+def exemptions(
+    site: Site, memory: Memory, present: Present, horizon: Horizon, unwatched: Mapping[str, str]
+) -> tuple[dict[str, Exemption], list[Problem]]:
+    found, problems, now_s = {}, [], horizon.start_s
+    # With an island's grid former out of sight, nothing is commanded, and the plan shows what it would do.
+    advisory = site.plant.grid.stands_alone and any(site.equipment[name].role is Role.STORE for name in unwatched)
+    for name, why in unavailable(site, memory, unwatched).items():
+        unit, state = present.units[name], memory.device_states.get(name)
+        if state is DeviceState.FAULT or (state is None and name not in unwatched):
+            released = unit.controls[SETPOINT].role is Role.CURTAILABLE or name in unwatched
+            found[name] = Exemption(np.zeros(horizon.steps), f"planned without: {why}", released)
+        else:
+            hold = None if advisory and state is None else _on_its_own(site, memory, present, unit, horizon)
+            found[name] = Exemption(hold, f"released: {why}", released=True)
+    for name, override in memory.overrides.items():
+        if name in found:
+            continue
+        if obstacle := lasting_obstacle(present, name, override):
+            problems.append(
+                Problem("override_suspended", Severity.WARNING, name, now_s, f"its override waits: {obstacle}")
+            )
+        else:
+            reason = f"overridden until {clock(override.until_s, now_s, horizon.zone)}"
+            found[name] = Exemption(_overridden(present, name, override, horizon), reason, source=Source.OVERRIDE)
+    return {name: _within_band(present.units[name], exemption) for name, exemption in found.items()}, problems
+
+
+def device_problems(site: Site, memory: Memory, now_s: float) -> Iterator[Problem]:
+    for name, state in memory.device_states.items():
+        if state is DeviceState.MANUAL:
+            yield Problem("manual", Severity.WARNING, name, now_s, f"{name} is in manual, and is not commanded")
+        else:
+            yield Problem("fault", Severity.ERROR, name, now_s, f"{name} reports a fault")
+    for name, conduct in memory.conduct.items():
+        if conduct.failed_s is not None:
+            retry = clock(conduct.failed_s + 60 * site.settings.retry_minutes, now_s, site.plant.zone)
+            message = f"{name} did not start; plans do without it until {retry}, or until it reports auto again"
+            yield Problem("start_failed", Severity.ERROR, name, now_s, message)
+        elif conduct.astray:
+            yield Problem("setpoint_ignored", Severity.WARNING, name, now_s, f"{name} does not obey: {conduct.astray}")
+    for name, override in memory.overrides.items():
+        message = f"{name} is held at {override.setpoint:g} until {clock(override.until_s, now_s, site.plant.zone)}"
+        yield Problem("override", Severity.INFO, name, now_s, message)
+
+
+def _within_band(unit: Unit, exemption: Exemption) -> Exemption:
+    """A held store stops at the edge of its band, whichever rung of the ladder takes the hold."""
+    if exemption.hold is None or not unit.part.declaration.states:
+        return exemption
+    return replace(exemption, hold=np.append(np.clip(exemption.hold[0], *room(unit, 0)), exemption.hold[1:]))
+
+
+def _on_its_own(site: Site, memory: Memory, present: Present, unit: Unit, horizon: Horizon) -> Array | None:
+    """What a device is taken to do while we do not command it: mostly, what it does now."""
+    kind, role = unit.part.declaration.discrete, unit.controls[SETPOINT].role
+    history = present.histories.get(unit.name)
+    if isinstance(kind, Job) and history:
+        done = steps_into_cycle(history, horizon.start_s, horizon.step_minutes, horizon.zone)
+        left = history.on * (len(cycle_controls(kind, horizon.step_minutes)) - done)
+        return (np.arange(horizon.steps) < left).astype(float)
+    if role is Role.CURTAILABLE:
+        return np.ones(horizon.steps)
+    value = (
+        float(history.on)
+        if isinstance(kind, Breaks) and history
+        else _measured_now(site, memory, unit, horizon.start_s)
+    )
+    if value is None:
+        return None if role in (Role.TOP_UP, Role.DUMP) else np.zeros(horizon.steps)
+    return np.full(horizon.steps, value)
+
+
+def _measured_now(site: Site, memory: Memory, unit: Unit, now_s: float) -> float | None:
+    for output in (POWER, THERMAL):
+        if sensor := fresh_sensor(site, memory, unit.name, output, now_s):
+            value = value_giving(unit, output, sensor.value)
+            return value if not unit.switching else max(value, unit.min_load) * (value >= unit.min_load / 2)
+    switch = fresh_sensor(site, memory, unit.name, ON, now_s)
+    if switch and (not switch.value or unit.controls[SETPOINT].role is Role.SCHEDULED):
+        return switch.value * unit.min_load
+    return None
+
+
+def _overridden(present: Present, name: str, override: Override, horizon: Horizon) -> Array:
+    starts_s, kind = horizon.edges_s[:-1], present.units[name].part.declaration.discrete
+    held = starts_s < override.until_s
+    if isinstance(kind, Job) and override.setpoint:
+        # Only the next start is fixed, as its cycle runs on by itself.
+        under_way = cycle_control(kind, present.histories[name], present.step) is not None
+        held &= starts_s == (horizon.start_s if under_way else first_boundary_s(present))
+    return np.where(held, override.setpoint, np.nan)

@@ -1,0 +1,100 @@
+"""Chooses who takes up the forecast error, from the roles that devices declare.
+
+Whatever is chosen, a plant whose forecasts come true does exactly what was planned.
+"""
+
+import math
+from collections.abc import Collection, Mapping
+
+from hres.control.orders import room
+from hres.control.present import Present
+from hres.model.charges import PeakCharge
+from hres.model.declaration import ELECTRICITY, SETPOINT, Role
+from hres.model.discrete import Breaks, Job
+from hres.model.meter import GRID, NET_EXPORT
+from hres.planning.balancing import Follow, Hold, Limit, Order, Release, Unit
+from hres.planning.balancing.lever import NEGLIGIBLE_KW
+
+NEAR_CAP = 0.75
+"""A meter that is planned at this share of its limit, or of the month's peak, needs guarding."""
+SPARE_SHARE = 0.5
+"""Of an island's load. If the stores cannot take up that much either way, running engines follow too."""
+
+
+def choose_orders(
+    present: Present, values: Mapping[str, float], net_export_kw: float, held: Collection[str]
+) -> dict[str, Order]:
+    """An order for each planned control value. A held device does not follow."""
+    engines_follow = present.plant.grid.stands_alone and _stores_fall_short(present, values, held)
+    orders: dict[str, Order] = {}
+    for name, value in values.items():
+        unit = present.units[name]
+        control = unit.controls[SETPOINT]
+        if control.role is Role.CURTAILABLE:
+            orders[name] = _renewable_order(unit, value, name in held)
+        elif name in held or (unit.switching and not value):
+            orders[name] = Hold(value)
+        elif control.role is Role.STORE and control.bus == ELECTRICITY:
+            orders[name] = _store_order(unit, value, net_export_kw, present.units[GRID])
+        elif control.role is not Role.SCHEDULED or (engines_follow and _is_engine(unit)):
+            orders[name] = Follow(value, *room(unit, value))
+        else:
+            orders[name] = Hold(value)
+    return orders
+
+
+def _renewable_order(unit: Unit, value: float, held: bool) -> Order:
+    """A forecast must never become a limit, or all that the weather gives beyond it is thrown away."""
+    upper = unit.spans[SETPOINT][1]
+    curtailed = value < upper if held else unit.flow_kw(upper) - unit.flow_kw(value) > NEGLIGIBLE_KW / 10
+    return Limit(unit.flow_kw(value)) if curtailed else Release()
+
+
+def _store_order(unit: Unit, value: float, net_kw: float, meter: Unit) -> Order:
+    """The price of power jumps at a few values of the meter, and a store earns most by holding it there.
+
+    Between them the grid is the cheaper one to take an error. So a store that is planned away from them keeps its
+    power, and only stops an error from carrying the meter past the nearest.
+    """
+    lower, upper = room(unit, value)
+    power_kw = unit.flow_kw(value)
+    import_cap_kw, export_cap_kw = _caps_kw(meter)
+    if any(abs(net_kw - knot_kw) <= NEGLIGIBLE_KW for knot_kw in meter.knots[NET_EXPORT]):
+        return Follow(value, lower, upper, net_kw)
+    if net_kw <= -NEAR_CAP * import_cap_kw:
+        at_cap = net_kw <= NEGLIGIBLE_KW - import_cap_kw
+        return Follow(value, min(value, 0) if at_cap else value, upper, min(net_kw, -import_cap_kw))
+    if net_kw >= NEAR_CAP * export_cap_kw:
+        at_cap = net_kw >= export_cap_kw - NEGLIGIBLE_KW
+        return Follow(value, lower, max(value, 0) if at_cap else value, max(net_kw, export_cap_kw))
+    if abs(power_kw) > NEGLIGIBLE_KW and power_kw * net_kw > 0:
+        return Hold(value)  # It trades with the grid.
+    knot_kw = min(meter.knots[NET_EXPORT], key=lambda knot_kw: abs(knot_kw - net_kw))
+    return Follow(value, lower, value, knot_kw) if knot_kw > net_kw else Follow(value, value, upper, knot_kw)
+
+
+def _caps_kw(meter: Unit) -> tuple[float, float]:
+    """The import and the export that should not be passed."""
+    lowest_kw, highest_kw = meter.spans[NET_EXPORT]
+    peaks_kw = [float(charge.paid[0]) for charge in meter.part.declaration.charges if isinstance(charge, PeakCharge)]
+    return min(-lowest_kw, *peaks_kw, math.inf), highest_kw
+
+
+def _is_engine(unit: Unit) -> bool:
+    is_load = isinstance(unit.part.declaration.discrete, Job | Breaks)
+    return not is_load and unit.controls[SETPOINT].bus == ELECTRICITY and unit.flow_kw(1) > 0
+
+
+def _stores_fall_short(present: Present, values: Mapping[str, float], held: Collection[str]) -> bool:
+    more_kw = less_kw = load_kw = 0.0
+    for name, unit in present.units.items():
+        flow_kw = (unit.at(values[name]) if name in values else unit.now).flows_kw.get(ELECTRICITY, 0)
+        control = unit.controls.get(SETPOINT)
+        if control and control.bus == ELECTRICITY and name not in held and control.role is Role.STORE:
+            lower, upper = room(unit, values[name])
+            more_kw, less_kw = more_kw + unit.flow_kw(upper) - flow_kw, less_kw + flow_kw - unit.flow_kw(lower)
+        elif control and control.role is Role.CURTAILABLE:
+            less_kw += flow_kw
+        else:
+            load_kw += max(-flow_kw, 0)
+    return min(more_kw, less_kw) < SPARE_SHARE * load_kw

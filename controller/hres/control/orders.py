@@ -1,0 +1,108 @@
+"""Between the orders that the model of the plant obeys, and the setpoints that go out."""
+
+from dataclasses import dataclass
+
+from hres.control.decision import Mode, Setpoint, Source
+from hres.control.inputs import POWER, THERMAL
+from hres.model.declaration import ELECTRICITY, SETPOINT, Role
+from hres.model.discrete import Job
+from hres.planning.balancing import Follow, Hold, Limit, Order, Release, Unit
+from hres.planning.balancing.search import Span, clip, walk
+from hres.planning.balancing.unit import number
+
+
+@dataclass(frozen=True)
+class Directive:
+    """What a rung of the ladder wants of one device."""
+
+    order: Order
+    value: float
+    """Of its control, if the forecasts are true."""
+    on: bool
+    source: Source
+    reason: str
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """What all setpoints of a step share."""
+
+    valid_from_s: float
+    valid_until_s: float
+    sequence: int
+
+
+def room(unit: Unit, value: float) -> Span:
+    """What a setpoint can be throughout the step, within limits and bands. The planned value is always inside."""
+    lower, upper = unit.in_band(unit.possible(unit.spans[SETPOINT]))
+    if unit.switching:
+        lower = max(lower, unit.min_load)
+    return min(lower, value), max(upper, value)
+
+
+def render(unit: Unit, directive: Directive, stamp: Stamp) -> Setpoint:
+    outputs, order = unit.at(directive.value).response.outputs, directive.order
+    mode, power_kw = _MODES[type(order)], number(outputs.get(POWER, 0))
+    min_kw = max_kw = export_kw = None
+    if isinstance(order, Follow):
+        lower, upper = (clip(end, room(unit, directive.value)) for end in (order.lower, order.upper))
+        export_kw = _export_kw(unit, order)
+        if upper - lower < 1e-6 or (export_kw is None and unit.controls[SETPOINT].bus == ELECTRICITY):
+            mode, export_kw = Mode.POWER, None
+        else:
+            min_kw, max_kw = sorted(_sign(unit) * unit.flow_kw(end) + 0.0 for end in (lower, upper))
+    setpoint = float(directive.on) if isinstance(unit.part.declaration.discrete, Job) else directive.value
+    return Setpoint(
+        mode,
+        setpoint + 0.0,
+        power_kw + 0.0,
+        directive.on,
+        stamp.valid_from_s,
+        stamp.valid_until_s,
+        stamp.sequence,
+        directive.source,
+        directive.reason,
+        min_kw,
+        max_kw,
+        export_kw,
+        number(outputs[THERMAL]) if THERMAL in outputs else None,
+    )
+
+
+def order_from(unit: Unit, setpoint: Setpoint) -> Order:
+    """How a device obeys a setpoint."""
+    if setpoint.mode is Mode.RELEASE:
+        return Release()
+    if setpoint.mode is Mode.LIMIT:
+        return Limit(setpoint.power_kw)
+    if setpoint.mode is Mode.FOLLOW and setpoint.min_kw is not None and setpoint.max_kw is not None:
+        ends = (unit.value_for(_sign(unit) * kw, unit.spans[SETPOINT]) for kw in (setpoint.min_kw, setpoint.max_kw))
+        lower, upper = sorted(ends)
+        return Follow(setpoint.setpoint, lower, upper, setpoint.grid_export_kw)
+    if isinstance(unit.part.declaration.discrete, Job):
+        return Hold(value_giving(unit, POWER, setpoint.power_kw))
+    return Hold(setpoint.setpoint)
+
+
+def value_giving(unit: Unit, output: str, wanted: float) -> float:
+    """The setpoint at which an output, which rises with it, comes nearest to a value."""
+    lower, upper = unit.spans[SETPOINT]
+
+    def excess(value: float) -> float:
+        return number(unit.at(value).response.outputs.get(output, 0)) - wanted
+
+    return lower if excess(lower) >= 0 else walk(excess, lower, upper, unit.knots[SETPOINT])
+
+
+def _sign(unit: Unit) -> int:
+    return -1 if unit.controls[SETPOINT].role is Role.DUMP else 1
+
+
+def _export_kw(unit: Unit, order: Follow) -> float | None:
+    """On the grid, a device that has no figure for the meter has nothing to follow."""
+    if unit.controls[SETPOINT].bus != ELECTRICITY:
+        return None
+    return 0.0 if unit.part.plant.grid.stands_alone else order.export_kw
+
+
+_MODES = {Hold: Mode.POWER, Follow: Mode.FOLLOW, Limit: Mode.LIMIT, Release: Mode.RELEASE}

@@ -1,0 +1,140 @@
+"""The horizon of a plan, and a value of every series for each of its steps."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hres.control import forecaster
+from hres.control.decision import Problem, Severity
+from hres.control.gauges import Sighting
+from hres.control.memory import Forecast, Memory
+from hres.control.settings import HorizonSettings
+from hres.control.site import Site
+from hres.control.supply import bare_number, forecast_topic, supplied
+from hres.control.wording import clock, duration
+from hres.model.arrays import Array
+from hres.model.horizon import SECONDS_PER_HOUR, Horizon, next_midnight_s, step_end_s, step_start_s
+
+CORRECTED_S = SECONDS_PER_HOUR
+"""A forecast's latest error fades to nothing in this time."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    horizon: Horizon
+    """It has no steps if some series is not known even for the first."""
+    forecasts: dict[str, Array]
+    estimated: tuple[str, ...]
+    """The series that the built-in forecaster has a part in."""
+    problems: tuple[Problem, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class _Cover:
+    """One series over the longest horizon that is wanted."""
+
+    values: Array
+    supplied_steps: int
+    """Before the first that nobody supplied."""
+    known_steps: int
+    """Before the first that cannot be estimated either."""
+
+
+def look_ahead(
+    site: Site, settings: HorizonSettings, memory: Memory, seen: dict[str, Sighting], now_s: float
+) -> Outlook:
+    ends_s = wanted_ends_s(site, settings, now_s)
+    longest = site.plant.horizon(now_s, ends_s[-1])
+    covers = {series: _cover(site, memory, series, longest, seen.get(series)) for series in site.series}
+    enough = min(longest.step_at(now_s + settings.min_hours * SECONDS_PER_HOUR - 1) + 1, longest.steps)
+    choices = [longest.step_at(end_s) for end_s in ends_s]
+    reached = [steps for steps in choices if all(_reaches(cover, steps, enough) for cover in covers.values())]
+    wanted = max(reached, default=choices[0])
+    steps = min([wanted, *(cover.known_steps for cover in covers.values())])
+    return Outlook(
+        longest.part(0, steps),
+        {series: cover.values[:steps] for series, cover in covers.items()},
+        tuple(series for series, cover in covers.items() if cover.supplied_steps < min(wanted, cover.known_steps)),
+        tuple(
+            problem
+            for series, cover in covers.items()
+            for problem in _problems(
+                site, series, memory.forecasts.get(series), cover, longest.part(0, wanted), choices[0]
+            )
+        ),
+    )
+
+
+def wanted_ends_s(site: Site, settings: HorizonSettings, now_s: float) -> list[float]:
+    """Where the horizon ends, then each later midnight that `min_hours` asks for."""
+    minutes, zone = site.plant.step_minutes, site.plant.zone
+    if settings.mode == "rolling":
+        last_s = step_start_s(now_s, minutes, zone) + settings.hours * SECONDS_PER_HOUR - 1
+        return [step_end_s(max(last_s, now_s), minutes, zone)]
+    ends_s = [next_midnight_s(now_s, zone)]
+    while ends_s[-1] - now_s < settings.min_hours * SECONDS_PER_HOUR:
+        ends_s.append(next_midnight_s(ends_s[-1], zone))
+    return ends_s
+
+
+def _reaches(cover: _Cover, steps: int, enough: int) -> bool:
+    """History may finish a forecast that covers `min_hours`, and stand in for one that nobody supplies."""
+    return cover.known_steps >= steps and not 0 < cover.supplied_steps < min(steps, enough)
+
+
+def _cover(site: Site, memory: Memory, series: str, horizon: Horizon, sighting: Sighting | None) -> _Cover:
+    facts, forecast = site.series[series], memory.forecasts.get(series)
+    values = supplied(site, series, forecast, horizon.edges_s)
+    if sighting and forecast and facts.settings.correct:
+        values = _corrected(site, series, forecast, values, horizon, sighting)
+    supplied_steps = _leading_known(values)
+    if supplied_steps < horizon.steps and (record := memory.records.get(series)):
+        own = forecaster.forecast(record, horizon.start_s, horizon.end_s, horizon.zone, facts.follows_sun)
+        estimates = own.means(horizon.edges_s)
+        values = np.where(np.isnan(values), estimates.round() if facts.is_flag else estimates, values)
+    return _Cover(values.clip(facts.lowest, facts.highest), supplied_steps, _leading_known(values))
+
+
+def _leading_known(values: Array) -> int:
+    unknown = np.isnan(values)
+    return int(unknown.argmax()) if unknown.any() else len(values)
+
+
+def _corrected(site: Site, series: str, forecast: Forecast, values: Array, horizon: Horizon, seen: Sighting) -> Array:
+    span_s = np.array([seen.start_s, max(seen.end_s, seen.start_s + 1)])
+    expected = float(supplied(site, series, forecast, span_s)[0])
+    if not abs(error := seen.value - expected) > 1e-9:
+        return values
+    middles_s = (horizon.edges_s[:-1] + horizon.edges_s[1:]) / 2
+    left = np.clip(1 - (middles_s - seen.end_s) / CORRECTED_S, 0, 1)
+    # The error shrinks with the forecast, so that a bright evening does not light up the night.
+    corrected: Array = values + error * left * (np.clip(values / expected, 0, 1) if expected > 0 else 1)
+    return corrected
+
+
+def _problems(
+    site: Site, series: str, forecast: Forecast | None, cover: _Cover, wanted: Horizon, needed_steps: int
+) -> Iterator[Problem]:
+    topic, now_s = forecast_topic(series), wanted.start_s
+
+    def at(step: int) -> str:
+        return clock(wanted.edges_s[step], now_s, wanted.zone)
+
+    if cover.known_steps == 0:
+        cause = "has no value for the present" if forecast else "has never arrived"
+        message = f"{topic} {cause}, and there is too little history to estimate it"
+        yield Problem("forecast_missing", Severity.ERROR, topic, now_s, message)
+    elif cover.known_steps < wanted.steps:
+        message = f"{topic} ends at {at(cover.known_steps)}, and so does the plan"
+        yield Problem("forecast_short", Severity.WARNING, topic, now_s, message)
+    elif cover.supplied_steps < wanted.steps and not site.series[series].settings.built_in:
+        severity = Severity.WARNING if cover.supplied_steps < needed_steps else Severity.INFO
+        message = f"from {at(cover.supplied_steps)} on, {series} is estimated from its history"
+        yield Problem("forecast_estimated", severity, topic, now_s, message)
+    if forecast and cover.supplied_steps and bare_number(site, series, forecast, now_s) is None:
+        age_s = now_s - forecast.received_s
+        if age_s > site.settings.old_forecast_hours * SECONDS_PER_HOUR:
+            yield Problem(
+                "forecast_old", Severity.INFO, topic, now_s, f"{topic} is {duration(age_s)} old, and still used"
+            )

@@ -1,0 +1,163 @@
+"""What the control step knows of a plant before any input: worked out once, from what its devices declare."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from hres.control.memory import Sensor
+from hres.control.settings import ForecastSettings, InputSettings, SensorSettings
+from hres.model.arrays import Array
+from hres.model.declaration import SETPOINT, Declaration, Role, State
+from hres.model.horizon import Horizon
+from hres.model.meter import GRID, NO_LIMIT_KW
+from hres.model.parameters import SeriesInput
+from hres.model.plant import Plant
+from hres.planning.network import Network, Part
+
+_PROBE_EDGES_S = 1_700_000_000 + 60.0 * np.arange(122)
+_USUAL_SENSORS, _USUAL_FORECAST = SensorSettings(), ForecastSettings()
+
+
+@dataclass(frozen=True, eq=False)
+class Equipment:
+    """A device, as far as no forecast changes it. Take bounds and bands from a step's own network."""
+
+    declaration: Declaration
+    role: Role | None
+    """Of its setpoint, if it has one."""
+    ranges_kw: Mapping[str, tuple[float, float]]
+    """Of each output in kW. A series in kW can make it any size."""
+    flows_kw: Mapping[str, float]
+    """The most that it is known to put into each bus or take from it."""
+
+    @property
+    def states(self) -> dict[str, State]:
+        return {state.name: state for state in self.declaration.states}
+
+    def rating_kw(self, output: str) -> float:
+        return max(map(abs, self.ranges_kw[output]))
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """A device's output that shows a series, unless the device is held back."""
+
+    device: str
+    output: str
+    key: str
+    """The config key that names the series. A reading under this name is the series itself, held back or not."""
+
+
+@dataclass(frozen=True)
+class SeriesFacts:
+    unit: str
+    lowest: float
+    highest: float
+    gauges: tuple[Gauge, ...]
+    follows_sun: bool
+    """It drives a renewable, and so takes no notice of a clock change."""
+    settings: ForecastSettings
+
+    @property
+    def is_flag(self) -> bool:
+        return (self.unit, self.lowest, self.highest) == ("", 0, 1)
+
+
+class Site:
+    def __init__(self, plant: Plant, settings: InputSettings) -> None:
+        self.plant, self.settings = plant, settings
+        inputs = {series: [use.input for use in uses.values()] for series, uses in plant.series_uses.items()}
+        horizon = Horizon(_PROBE_EDGES_S, plant.step_minutes, plant.zone)
+        network = Network(plant, horizon, {series: _sweep(found[0], horizon) for series, found in inputs.items()})
+        self.equipment = {name: _survey(network, network.parts[name]) for name in plant.devices}
+        self.series = {series: self._facts(series, found) for series, found in inputs.items()}
+        self.commanded = [name for name, equipment in self.equipment.items() if equipment.role]
+        """The devices that have a setpoint."""
+        limits = plant.grid.import_limit_kw, plant.grid.export_limit_kw
+        self.rated_kw = sum(max(equipment.flows_kw.values(), default=0) for equipment in self.equipment.values())
+        """All known ratings together, the grid's among them."""
+        self.rated_kw += max((kw for kw in limits if isinstance(kw, float | int) and kw < NO_LIMIT_KW), default=0)
+
+    def sensing(self, device: str) -> SensorSettings:
+        return self.settings.devices.get(device, _USUAL_SENSORS)
+
+    def max_age_s(self, device: str) -> float:
+        return 60 * (self.sensing(device).max_age_minutes or self.settings.max_age_minutes)
+
+    def start_timeout_s(self, device: str) -> float:
+        return 60 * (self.sensing(device).start_timeout_minutes or self.settings.start_timeout_minutes)
+
+    def known_until_s(self, device: str, sensor: Sensor, now_s: float) -> float:
+        """The last instant at which a sensor's value is known to have held."""
+        return max(now_s, sensor.time_s) if self.sensing(device).on_change else sensor.time_s
+
+    def is_fresh(self, device: str, sensor: Sensor, now_s: float) -> bool:
+        return now_s - self.known_until_s(device, sensor, now_s) <= self.max_age_s(device)
+
+    def has(self, device: str) -> bool:
+        return device == GRID or device in self.equipment
+
+    def _facts(self, series: str, inputs: list[SeriesInput]) -> SeriesFacts:
+        uses = [
+            (name, use)
+            for name, device in self.plant.devices.items()
+            for use in device.series_uses()
+            if use.series == series
+        ]
+        return SeriesFacts(
+            unit=inputs[0].unit,
+            lowest=max(found.lowest for found in inputs),
+            highest=min(found.highest for found in inputs),
+            gauges=tuple(Gauge(name, use.input.measured_by, use.key) for name, use in uses if use.input.measured_by),
+            follows_sun=any(self.equipment[name].role is Role.CURTAILABLE for name, _ in uses),
+            settings=self.settings.series.get(series, _USUAL_FORECAST),
+        )
+
+
+def level_range(state: State) -> float:
+    """A finite measure of how far a store's level can move."""
+    widths = state.highest - state.lowest, float(np.max(state.band[1]) - np.min(state.band[0]))
+    return next((width for width in widths if 0 < width < math.inf), max(abs(state.initial), 1))
+
+
+def _sweep(series: SeriesInput, horizon: Horizon) -> Array:
+    if math.isfinite(series.highest - series.lowest):
+        return np.linspace(series.lowest, series.highest, horizon.steps)
+    return np.full(horizon.steps, min(max(1.0, series.lowest), series.highest))
+
+
+def _survey(network: Network, part: Part) -> Equipment:
+    outputs: dict[str, list[Array]] = {}
+    flows_kw: dict[str, float] = {}
+    states = {
+        name: {state: network.per_step(level) for state, level in levels.items()}
+        for name, levels in network.initial_states({}).items()
+    }
+    for controls in _extremes(network, part):
+        response = part.respond(controls, states)
+        for output, value in response.outputs.items():
+            outputs.setdefault(output, []).append(network.per_step(value))
+        for bus, flow_kw in response.flows_kw.items():
+            flows_kw[bus] = max(flows_kw.get(bus, 0), float(np.max(np.abs(flow_kw))))
+    ranges_kw = {
+        name: (float(np.min(seen, initial=0)), float(np.max(seen)))
+        for name, seen in outputs.items()
+        if name.endswith("_kw")
+    }
+    if part.declaration.states and not part.setpoint:
+        ranges_kw, flows_kw = dict.fromkeys(ranges_kw, (-math.inf, math.inf)), {}
+    elif any(use.input.unit == "kW" for use in part.device.series_uses()):
+        ranges_kw = {name: (-math.inf if lowest < 0 else 0, math.inf) for name, (lowest, _) in ranges_kw.items()}
+        flows_kw = {}
+    return Equipment(part.declaration, part.setpoint.role if part.setpoint else None, ranges_kw, flows_kw)
+
+
+def _extremes(network: Network, part: Part) -> Iterator[dict[str, Array]]:
+    rest = {
+        control.name: network.per_step(0).clip(control.lower, control.upper) for control in part.declaration.controls
+    }
+    yield rest
+    if part.setpoint:
+        yield from (rest | {SETPOINT: network.per_step(end)} for end in (part.setpoint.lower, part.setpoint.upper))
