@@ -14,6 +14,10 @@ from pathlib import Path
 from tests.support.broker import TIMEOUT_S, Listener, new_broker, wait_for
 
 HRES = [sys.executable, "-c", "import sys; from hres.cli import main; sys.exit(main())"]
+# Compiling the libraries afresh would treble the time that each process takes to start.
+ENVIRONMENT = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
+if sys.dont_write_bytecode:
+    ENVIRONMENT["PYTHONPYCACHEPREFIX"] = str(Path(__file__).parents[2] / ".pytest_cache" / "bytecode")
 NOON = "2026-06-10T12:00:00+02:00"
 
 SMALL_PLANT = {
@@ -40,6 +44,10 @@ SMALL_PLANT = {
 SMALL_FORECASTS = {"price": 0.3, "pv_kw": 4}
 
 
+def replay(*arguments):
+    return subprocess.run([*HRES, "replay", *map(str, arguments)], capture_output=True, text=True, env=ENVIRONMENT)
+
+
 def seconds(time):
     return datetime.fromisoformat(time).timestamp()
 
@@ -54,7 +62,7 @@ class Daemon:
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
-            env={**os.environ, **(environment or {})},
+            env={**ENVIRONMENT, **(environment or {})},
         )
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()

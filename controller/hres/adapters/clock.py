@@ -8,10 +8,6 @@ from apscheduler.executors.debug import DebugExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.date import DateTrigger
 
-SEQUENCE_EPOCH_S = 1_735_689_600
-"""2025-01-01. The seconds since then fit 31 bits until 2093."""
-SEQUENCE_CEILING = 2_000_000_000
-"""Above this a number comes from a wrong clock or a stranger, and going on from it would use up the 31 bits."""
 VIRTUAL_SEQUENCES_PER_S = 32
 
 
@@ -40,8 +36,7 @@ class RealClock:
             self._scheduler.shutdown()
 
     def least_sequence(self) -> int:
-        seconds = int(time.time() - SEQUENCE_EPOCH_S)
-        return seconds if 0 < seconds < SEQUENCE_CEILING else 0
+        return 0
 
 
 class VirtualClock(RealClock):
@@ -62,5 +57,5 @@ class VirtualClock(RealClock):
             self._started_s = time.monotonic()
 
     def least_sequence(self) -> int:
-        """Steps come many to a real second here, so this counts faster, and begins again about once a year."""
-        return int(time.time() * VIRTUAL_SEQUENCES_PER_S) % 2**30
+        """From real time, counted faster than steps are made. It begins again about twice a year."""
+        return 2**30 + int(time.time() * VIRTUAL_SEQUENCES_PER_S) % 2**29

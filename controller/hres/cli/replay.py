@@ -18,8 +18,8 @@ from hres.cli.arguments import parse_time
 from hres.config import Config, parse_config
 from hres.config.source import Source
 from hres.control.decision import Decision
-from hres.daemon.ports import PlanningError
 from hres.daemon.snapshot import Outcome, Snapshot, this_release
+from hres.daemon.worker import PlanningError
 from hres.model.errors import InputError
 from hres.planning.plan import Plan, WarmStart
 from hres.planning.planner import make_plan

@@ -91,10 +91,8 @@ class MqttSettings(Parameters):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if (self.ca_file or self.cert_file) and not self.address.tls:
-            raise ValueError("certificates need a url that starts with mqtts://")
         if self.key_file and not self.cert_file:
-            raise ValueError("key_file needs a cert_file")
+            raise ValueError("key_file needs a cert_file; add one")
         if self.password_file and not (self.username or self.address.username):
-            raise ValueError("password_file needs a username")
+            raise ValueError("password_file needs a username; add one")
         return self

@@ -12,11 +12,12 @@ from hres.control.decision import CommandResponse, ControlState, Decision
 from hres.control.inputs import StepInputs
 from hres.daemon.announcer import Announcer
 from hres.daemon.inbox import Inbox
-from hres.daemon.ports import Link, PlanningError
+from hres.daemon.ports import Link
 from hres.daemon.replanning import Replanning, has_settled
 from hres.daemon.status import StatusBoard
 from hres.daemon.steps import Setup, Steps
 from hres.daemon.timetable import Timetable
+from hres.daemon.worker import PlanningError
 
 TURN_S = 0.2
 """The longest rest between two turns."""
@@ -82,8 +83,8 @@ class Cycle:
     def _watch_link(self) -> None:
         if not self._link.connected:
             self._settled = False
-            self._timetable.postpone()
             if trouble := self._link.trouble:
+                self._timetable.postpone()
                 self._board.report("broker_unreachable", "broker", trouble, self._timetable.now_s())
             return
         if self._connections != self._link.connections:
@@ -98,9 +99,9 @@ class Cycle:
         batch = self._inbox.take(now_s, self._timetable.present_s())
         self._board.count_bad_payloads(batch.rejections, now_s)
         self._announcer.responses(batch.refusals)
-        states_before = self._steps.device_states
+        states_before = self._steps.memory.device_states
         if because := self._steps.observe(batch, now_s):
-            self._replanning.ask(because, urgent=self._steps.device_states != states_before)
+            self._replanning.ask(because, urgent=self._steps.memory.device_states != states_before)
         if self._inbox.has_commands:
             self._replanning.ask("a command", urgent=True)
         if not self._has_forecasts and (self._starting or batch.forecasts):

@@ -1,15 +1,12 @@
 """What the cycle needs of the world. `hres.adapters` has the real ones."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Protocol
 
 from hres.control.decision import CommandResponse, Decision
 from hres.control.memory import Memory
 from hres.daemon.snapshot import Snapshot
 from hres.daemon.status import Status
-from hres.planning.plan import Plan, WarmStart
-from hres.planning.situation import Situation
 
 
 class Clock(Protocol):
@@ -28,7 +25,7 @@ class Clock(Protocol):
         """Calls `ring`, from another thread, at an instant. It replaces the alarm before."""
 
     def least_sequence(self) -> int:
-        """A number that rises faster than steps are made, so that a sequence can go on after the state is lost."""
+        """Without saved state a sequence goes on from the time. This is for a clock that may be set to any time."""
 
 
 class Link(Protocol):
@@ -69,22 +66,6 @@ class StoreError(Exception):
 class Store(Protocol):
     def save(self, memory: Memory, snapshot: Snapshot | None = None) -> None:
         """Both are on the disk when this returns, or neither is. Raises `StoreError`."""
-
-
-class PlanningError(Exception):
-    """No plan came."""
-
-
-@dataclass(frozen=True, eq=False)
-class Planned:
-    plan: Plan
-    stopwatch_s: tuple[float, ...] = ()
-    """Every reading of the planner's stopwatch, if time may have cut the search short."""
-
-
-class Worker(Protocol):
-    def plan(self, situation: Situation, warm_start: WarmStart | None, meanwhile: Callable[[], None]) -> Planned:
-        """Returns or raises `PlanningError` in bounded time. It calls `meanwhile` often, which may raise that too."""
 
 
 class Observer:

@@ -29,6 +29,7 @@ class StatusBoard:
     def __init__(self) -> None:
         self._state = ControlState.STARTING
         self._of_control: tuple[Problem, ...] = ()
+        self._implausible: tuple[Problem, ...] = ()
         self._own: dict[tuple[str, str], Problem] = {}
         self._logged: set[tuple[str, str]] = set()
         self._rejected: Counter[str] = Counter()
@@ -37,6 +38,10 @@ class StatusBoard:
 
     def show_control(self, state: ControlState, problems: tuple[Problem, ...]) -> None:
         self._state, self._of_control = state, problems
+
+    def show_implausible(self, problems: Iterable[Problem]) -> None:
+        """The next step will name them too, but whoever sent them should not have to wait for it."""
+        self._implausible = tuple(problems)
 
     def report(
         self,
@@ -67,9 +72,12 @@ class StatusBoard:
 
     def status(self, now_s: float) -> Status:
         self._own = {key: problem for key, problem in self._own.items() if now_s < self._ends_s[key]}
-        problems = (*self._of_control, *self._own.values())
+        shown = {(problem.code, problem.subject) for problem in self._of_control}
+        new = (problem for problem in self._implausible if (problem.code, problem.subject) not in shown)
+        since_the_step = (*new, *self._own.values())
+        problems = (*self._of_control, *since_the_step)
         self._log_changes(problems)
-        troubled = any(problem.severity != Severity.INFO for problem in self._own.values())
+        troubled = any(problem.severity != Severity.INFO for problem in since_the_step)
         state = ControlState.DEGRADED if troubled and self._state == ControlState.OK else self._state
         return Status(state, problems, now_s, dict(self._rejected))
 

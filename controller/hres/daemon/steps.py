@@ -7,14 +7,15 @@ from typing import Any
 import structlog
 
 from hres.control.decision import Decision
-from hres.control.inputs import DeviceState, StepInputs
+from hres.control.inputs import StepInputs
 from hres.control.memory import Memory
 from hres.control.step import Controller
 from hres.daemon.allowance import Allowance
 from hres.daemon.inbox import Batch
-from hres.daemon.ports import PlanningError, Store, StoreError, Worker
+from hres.daemon.ports import Store, StoreError
 from hres.daemon.snapshot import Outcome, PlannerRun, Snapshot, this_release
 from hres.daemon.status import StatusBoard
+from hres.daemon.worker import PlanningError, Worker
 from hres.planning.plan import Plan, WarmStart
 from hres.planning.situation import Situation
 
@@ -41,10 +42,6 @@ class Steps:
         self._unsaved_forecasts = False
         self._extra_saves = Allowance(burst=10, per_second=1 / 600)
 
-    @property
-    def device_states(self) -> dict[str, DeviceState]:
-        return {device: report.state for device, report in self.memory.reports.items()}
-
     def observe(self, batch: Batch, now_s: float) -> str | None:
         """Takes inputs into the memory. Returns why a step should be made early, if it should."""
         if not batch.readings and not batch.forecasts:
@@ -56,6 +53,7 @@ class Steps:
             return None
         self.memory = seen.memory
         self._board.count(seen.rejections)
+        self._board.show_implausible(self.memory.rejected.values())
         self._unsaved_forecasts |= bool(batch.forecasts)
         return seen.replan_because
 
@@ -80,6 +78,7 @@ class Steps:
         else:
             self._board.clear("internal_error", "control")
             self._board.show_control(decision.state, decision.problems)
+            self._board.show_implausible(())
             self._board.count(decision.rejections)
         outcome = Outcome.of(decision) if decision else None
         snapshot = Snapshot(this_release(), self.setup.config, self.setup.config_folder, inputs, before, run, outcome)

@@ -32,8 +32,10 @@ def read_credentials(settings: MqttSettings, folder: Path = Path()) -> Credentia
 
 
 def _found(key: str, name: str, folder: Path) -> Path:
-    folders = [Path(store) for store in [os.environ.get("CREDENTIALS_DIRECTORY")] if store] + [folder]
-    for path in (place / name for place in folders):
+    paths = [folder / name]
+    if (store := os.environ.get("CREDENTIALS_DIRECTORY")) and not Path(name).is_absolute():
+        paths.insert(0, Path(store, name.replace("/", "_")))  # as systemd names the files of a folder that it loads
+    for path in paths:
         if os.access(path, os.R_OK) and path.is_file():
             return path
     remedy = "Check the path and its permissions; under systemd, pass the file with LoadCredential="

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hres.adapters.clock import SEQUENCE_CEILING
 from hres.adapters.mqtt.connection import Connection, Message
 from hres.adapters.mqtt.credentials import Credentials, read_credentials
 from hres.adapters.mqtt.documents import response_document, setpoint_document, status_document
@@ -123,6 +122,6 @@ class MqttLink:
 
     def _note_sequence(self, delivery: Delivery) -> list[Arrival]:
         sequence = delivery.document.get("sequence") if isinstance(delivery.document, dict) else None
-        if delivery.retained and isinstance(sequence, float) and self.highest_sequence < sequence < SEQUENCE_CEILING:
+        if delivery.retained and isinstance(sequence, float) and self.highest_sequence < sequence < 2**31:
             self.highest_sequence = int(sequence)
         return []

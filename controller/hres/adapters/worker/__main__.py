@@ -13,7 +13,7 @@ from pathlib import Path
 
 from hres.adapters.worker.channel import Channel
 from hres.config import Config
-from hres.daemon.ports import Planned
+from hres.daemon.worker import Planned
 from hres.planning.plan import WarmStart
 from hres.planning.planner import make_plan
 from hres.planning.situation import Situation

@@ -12,7 +12,7 @@ import structlog
 
 from hres.adapters.worker.channel import Channel
 from hres.config import Config
-from hres.daemon.ports import Planned, PlanningError
+from hres.daemon.worker import Planned, PlanningError
 from hres.planning.plan import WarmStart
 from hres.planning.situation import Situation
 
