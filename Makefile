@@ -9,8 +9,9 @@ BIN := $(VENV)/bin
 
 # uv fetches from the addresses in the lock file. Where only a mirror can be reached, pip installs the same versions from it.
 define install
-	test -x $(BIN)/python || $(PYTHON) -m venv --without-pip $(VENV)
-	UV_PROJECT_ENVIRONMENT="$(abspath $(VENV))" $(UV) sync --quiet --frozen --inexact --python $(BIN)/python $(1) || { \
+	@echo "Setting up $(VENV)"
+	@test -x $(BIN)/python || $(PYTHON) -m venv --without-pip $(VENV)
+	@UV_PROJECT_ENVIRONMENT="$(abspath $(VENV))" $(UV) sync --quiet --frozen --inexact --python $(BIN)/python $(1) || { \
 		$(UV) export --quiet --frozen --no-hashes --python $(BIN)/python --output-file $(VENV)/requirements.txt $(1) && \
 		PYTHONPATH=$(TOOLS) $(PYTHON) -m pip --python $(BIN)/python install --quiet --no-deps -r $(VENV)/requirements.txt; }
 	@touch $@
@@ -53,6 +54,7 @@ $(VENV)/.development: pyproject.toml uv.lock | $(UV)
 
 # A Python without pip can usually make a venv that has one.
 $(UV):
-	$(PYTHON) -m pip install --quiet --upgrade --target $(TOOLS) pip uv || { \
+	@echo "Installing uv in $(TOOLS)"
+	@PIP_ROOT_USER_ACTION=ignore $(PYTHON) -m pip install --quiet --upgrade --target $(TOOLS) pip uv || { \
 		$(PYTHON) -m venv $(TOOLS)/bootstrap && \
 		$(TOOLS)/bootstrap/bin/python -m pip install --quiet --upgrade --target $(TOOLS) pip uv; }

@@ -4,11 +4,15 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
+from hres.adapters.data_files import read_series
+from hres.adapters.mapping.values import configured_unit
+from hres.adapters.mapping.wanted import Wanted
 from hres.adapters.mqtt.topics import topic_uses
 from hres.adapters.plan_json import iso_time
 from hres.cli.arguments import DEFAULT_CONFIG, add_data_argument
 from hres.cli.files import open_config
 from hres.config import Config
+from hres.model.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,11 +24,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     config = open_config(arguments.config)
+    _check_units(config)
     blocks = [_summary(arguments.config, config), _topics(config)]
     if arguments.data:
         blocks.append(_data(arguments.data, config))
     print("\n\n".join(blocks))
     return 0
+
+
+def _check_units(config: Config) -> None:
+    for name in config.series:
+        try:
+            configured_unit(Wanted.of(name, config))
+        except InputError as error:
+            raise config.source.locate(error) from None
 
 
 def _summary(path: Path, config: Config) -> str:
@@ -45,8 +58,6 @@ def _topics(config: Config) -> str:
 
 def _data(paths: list[Path], config: Config) -> str:
     """What was understood of each series, so that a wrong unit or zone shows before it is planned on."""
-    from hres.adapters.data_files import read_series
-
     rows = [["series", "from", "to", "long gaps", "lowest", "highest", "unit"]]
     for name, series in read_series(paths, config).items():
         span = (iso_time(time_s, config.plant.zone) for time_s in (series.starts_s[0], series.ends_s[-1]))

@@ -136,6 +136,7 @@ def _plugin(types: Mapping[str, type[Plugin]], section: Any, place: str, folder:
     type_name = keys.pop("type", None)
     if type_name is None:
         raise InputError(f"{place}.type", "is missing", f"Add one of: {', '.join(types)}")
+    type_name = next((name for name in types if name.casefold() == str(type_name).casefold()), type_name)
     if not isinstance(type_name, str) or type_name not in types:
         raise InputError(f"{place}.type", f"unknown type {quoted(type_name)}", choose_from(str(type_name), types))
     return validated(types[type_name], keys, place, folder)

@@ -6,6 +6,7 @@ from hres.config.text import quoted
 from hres.model.errors import InputError
 
 MAX_NAME_LENGTH = 64
+_JOINERS = "\u200c\u200d"  # Invisible, but part of Persian words and of emoji.
 _YES_OR_NO = frozenset({"yes", "no", "on", "off"})
 
 
@@ -14,11 +15,15 @@ def check_name(name: object, place: str) -> None:
         raise InputError(place, f"{quoted(name)} is not a name", "Give it a name, such as roof_pv")
     if len(name) > MAX_NAME_LENGTH:
         raise InputError(place, f"the name is longer than the limit of {MAX_NAME_LENGTH} characters", "Shorten it")
-    if forbidden := next((letter for letter in name if letter in "/+#" or not letter.isprintable()), None):
+    if forbidden := next((letter for letter in name if not _fits_topic(letter)), None):
         cause = f"{quoted(name)} becomes part of an MQTT topic, so it cannot contain {forbidden!r}"
         raise InputError(place, cause, "Use another character, such as _")
     if name != name.strip():
         raise InputError(place, f"{quoted(name)} begins or ends with a space", "Remove the space")
+
+
+def _fits_topic(letter: str) -> bool:
+    return letter not in "/+#" and (letter.isprintable() or letter in _JOINERS)
 
 
 def check_series_name(name: str, place: str) -> None:

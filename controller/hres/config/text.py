@@ -1,6 +1,7 @@
 """Turns a user's file into text, however it was saved."""
 
 import codecs
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
@@ -15,6 +16,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DOS_END_OF_FILE = "\x1a"
+_CODE_FENCE = re.compile(r"^```.*", re.MULTILINE)
 _LONGEST_QUOTE = 60
 
 
@@ -47,9 +49,11 @@ def decode(content: bytes, place: str) -> str:
         text = content.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError(place, "this is not a text file", "Save it as text, in UTF-8")
-    return (
-        text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    )
+    text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
+    for line_end in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(line_end, "\n")
+    # Text that was copied from a web page may still have its code fence.
+    return _CODE_FENCE.sub("", text) if text.startswith("```") else text
 
 
 def _encoding_of(content: bytes) -> str:
@@ -64,7 +68,7 @@ def _encoding_of(content: bytes) -> str:
 
 def quoted(value: object) -> str:
     """A user's value, short and printable enough for a message."""
-    text = str(value)
+    text = re.sub(r"://.*@", "://…@", str(value)[:1000])  # A URL may hold a password.
     return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "…")
 
 

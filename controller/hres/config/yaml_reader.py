@@ -5,6 +5,7 @@ and `1e-3` as text, and would silently keep the last of two equal keys.
 """
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from typing import Any
 
@@ -22,12 +23,13 @@ _Parser = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
 _REAL = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_TOO_DEEP = f"the nesting passes the limit of {MAX_NESTING} levels"
 _MERGE_KEY = "<<"
-_INDENT_WIDTH = 2
+_WIDEST_LEVEL = 8
 
 
 def read_yaml(text: str, name: str) -> tuple[Any, Source]:
-    builder = _Builder(name, iter(yaml.parse(_plain_spaces(text, name), _Parser)))
+    builder = _Builder(name, iter(yaml.parse(_plain(text), _Parser)))
     try:
         return builder.document(), Source(name, builder.positions)
     except yaml.MarkedYAMLError as error:
@@ -50,19 +52,17 @@ def _printable(line: str) -> bool:
     return "".join(line.split()).isprintable()
 
 
-def _plain_spaces(text: str, name: str) -> str:
-    """Editors indent with tabs, and web pages with no-break spaces; YAML takes neither."""
-    text = text.replace("\xa0", " ")
-    tabbed = re.search(r"^ *\t[ \t]*[^\s#]", text, re.MULTILINE)
-    if tabbed and re.search(r"^ [ \t]*[^\s#]", text, re.MULTILINE):
-        place = f"{name}, line {text.count(chr(10), 0, tabbed.start()) + 1}"
-        raise InputError(place, "the file is indented with both tabs and spaces", "Indent this line with spaces")
-    return text.replace("\t", " " * _INDENT_WIDTH)
+def _plain(text: str) -> str:
+    """Editors indent with tabs, and web pages with no-break spaces; YAML takes neither. A tab is one level."""
+    text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
+    level = min(re.findall(r"^ +(?=[^\s#])", text, re.MULTILINE), default="  ")
+    return text.replace("\t", level[:_WIDEST_LEVEL])
 
 
 def _syntax_error(error: yaml.MarkedYAMLError, name: str) -> InputError:
     mark, begun = error.problem_mark or error.context_mark, error.context_mark
-    cause = f"this is not valid YAML: {error.problem}"
+    # The parser looks ahead, so it may meet its own limit first.
+    cause = _TOO_DEEP if "nesting" in str(error.problem) else f"this is not valid YAML: {error.problem}"
     if begun and mark and begun.line != mark.line:
         cause += f" ({error.context} from line {begun.line + 1})"
     remedy = "Check the indentation, that brackets and quotes are closed, and that a space follows each colon"
@@ -145,7 +145,7 @@ class _Builder:
     def _count(self, event: Any, depth: int) -> None:
         self._values += 1
         if depth > MAX_NESTING:
-            raise self._error(event, f"the nesting passes the limit of {MAX_NESTING} levels", "Check the brackets")
+            raise self._error(event, _TOO_DEEP, "Check the brackets")
         if self._values > MAX_VALUES:
             cause = f"the config passes the limit of {MAX_VALUES:,} values, with its aliases written out"
             raise self._error(event, cause, "Put long series in a data file")

@@ -1,7 +1,5 @@
 """From data files to the plant's series."""
 
-import json
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -9,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from hres.adapters.data_files.delimited import delimited_table
+from hres.adapters.data_files.json_text import looks_like_json, parse_json
 from hres.adapters.data_files.layout import find_table
-from hres.adapters.data_files.limits import MAX_CELLS, MAX_FILE_BYTES, check_limit
+from hres.adapters.data_files.limits import MAX_FILE_BYTES
 from hres.adapters.data_files.packing import unpacked
 from hres.adapters.data_files.spreadsheet import is_workbook, read_sheets
 from hres.adapters.mapping.columns import folded
@@ -24,8 +23,6 @@ from hres.model.errors import InputError
 from hres.model.series import Series
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_NOT_SPACE = re.compile(r"\S")
-_JSON_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +81,8 @@ def _read(path: Path) -> _DataFile:
         ]
     else:
         text = decode(unpacked(content, place), place)
-        if _JSON_START.match(text) or path.suffix.lower() == ".json":
-            return _DataFile(path, document=_parse_json(text, place))
+        if looks_like_json(text) or path.suffix.lower() == ".json":
+            return _DataFile(path, document=parse_json(text, place))
         found = [delimited_table(text, place, _title(path))]
     if not any(found):
         raise _no_table(place)
@@ -95,19 +92,3 @@ def _read(path: Path) -> _DataFile:
 def _no_table(place: str) -> InputError:
     remedy = "Give it a header, a column of times such as 2026-03-29 14:00, and a column for each series"
     return InputError(place, "no table of times and values was found", remedy)
-
-
-def _parse_json(text: str, place: str) -> Any:
-    """One document, or one on each line."""
-    check_limit(text.count(",") + text.count("["), MAX_CELLS, "values", place)
-    decoder, documents, position = json.JSONDecoder(), [], 0
-    try:
-        while found := _NOT_SPACE.search(text, position):
-            document, position = decoder.raw_decode(text, found.start())
-            documents.append(document)
-    except json.JSONDecodeError as error:
-        cause = f"this is not valid JSON: {error.msg.lower()} at column {error.colno}"
-        raise InputError(f"{place}, line {error.lineno}", cause, "Correct it, or download the file again") from None
-    except (RecursionError, ValueError):
-        raise InputError(place, "the nesting or a number passes any sensible limit", "Check the file") from None
-    return documents[0] if len(documents) == 1 else documents

@@ -72,7 +72,7 @@ def proven_decimal(cells: Sequence[Cell]) -> str | None:
     if not any(mark in text for mark in _MARKS):
         return None
     # The earliest proof counts, so that a stray cell further down is the one reported.
-    for part in (text[: text.find("\n", 2000)], text):
+    for part in (text[:2000].rpartition("\n")[0], text):
         proofs = [(found.start(), mark) for mark, proof in _PROOFS.items() if (found := proof.search(part))]
         if proofs:
             return min(proofs)[1]

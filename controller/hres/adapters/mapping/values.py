@@ -7,7 +7,7 @@ import numpy as np
 from hres.adapters.mapping.columns import unit_of
 from hres.adapters.mapping.numbers import decimal_mark, is_number, parse_numbers
 from hres.adapters.mapping.presets import Service, for_column
-from hres.adapters.mapping.table import CellError, Table
+from hres.adapters.mapping.table import CellError, Header, Table
 from hres.adapters.mapping.units import Unit, parse_unit
 from hres.adapters.mapping.wanted import Wanted
 from hres.config.text import quoted
@@ -33,22 +33,26 @@ def _converted(table: Table, index: int, wanted: Wanted, service: Service) -> tu
     if len(huge := np.flatnonzero(np.abs(values) > LARGEST_VALUE)):
         cause = f"{quoted(cells[huge[0]])} passes the limit of {LARGEST_VALUE:g}"
         raise CellError(int(huge[0]), cause, "Correct the cell or leave it empty")
-    unit = _unit(table, index, in_cells, wanted, service)
+    unit = configured_unit(wanted) or _stated_unit(table.headers[index], in_cells, wanted, service)
+    if unit is None or unit.base != wanted.input.unit:
+        cause = f"the unit of column {quoted(table.headers[index].name)} does not convert to '{wanted.input.unit}'"
+        raise InputError(table.place, cause, f"Set the right column or unit under {wanted.entry}")
     return (values * unit.factor + unit.offset) * wanted.source.scale, unit.per_period
 
 
-def _unit(table: Table, index: int, in_cells: str, wanted: Wanted, service: Service) -> Unit:
-    header, base = table.headers[index], wanted.input.unit
-    remedy = f"Set {wanted.entry}.unit to one that converts to '{base}', and scale for any other factor"
-    if wanted.source.unit is not None:
-        unit = parse_unit(wanted.source.unit, base)
-        if unit is None or unit.base != base:
-            raise InputError(f"{wanted.entry}.unit", f"{quoted(wanted.source.unit)} does not fit this series", remedy)
-        return unit
+def configured_unit(wanted: Wanted) -> Unit | None:
+    """The series' own `unit`, if it has one."""
+    if wanted.source.unit is None:
+        return None
+    unit = parse_unit(wanted.source.unit, wanted.input.unit)
+    if unit is None or unit.base != wanted.input.unit:
+        cause = f"{quoted(wanted.source.unit)} does not convert to '{wanted.input.unit}'"
+        raise InputError(f"{wanted.entry}.unit", cause, "Name a unit that does, or give the factor as scale instead")
+    return unit
+
+
+def _stated_unit(header: Header, in_cells: str, wanted: Wanted, service: Service) -> Unit | None:
+    base = wanted.input.unit
     # A bare currency sign in the cells says less than a header's EUR/MWh.
     stated = parse_unit(in_cells, base) if in_cells.strip("€$£") else None
-    unit = stated or unit_of(header, base) or parse_unit(for_column(service.units, header.name) or base, base)
-    if unit is None or unit.base != base:
-        cause = f"the unit of column {quoted(header.name)} does not fit the series {wanted.name}"
-        raise InputError(table.place, cause, f"Name another with {wanted.entry}.column. Or: {remedy}")
-    return unit
+    return stated or unit_of(header, base) or parse_unit(for_column(service.units, header.name) or base, base)

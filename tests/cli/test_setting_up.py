@@ -1,0 +1,66 @@
+"""`hres init`, `check` and `schema`, and the command line itself."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from hres.cli import COMMANDS, main
+from tests.support.spellings import sample_rows, saved_as
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_what_init_writes_passes_check_which_lists_its_topics(capsys):
+    assert main(["init"]) == main(["check"]) == 0
+    words = capsys.readouterr().out.split()
+    for topic in ("forecast/pv_kw", "measurement/battery", "setpoint/battery", "command/pause", "plan", "status"):
+        assert f"hres/home/{topic}" in words
+    assert "hres/home/setpoint/house" not in words
+
+
+def test_init_replaces_a_file_only_by_force(capsys):
+    Path("config.yaml").write_text("mine")
+    assert main(["init"]) == 2
+    assert "--force" in capsys.readouterr().err
+    assert Path("config.yaml").read_text() == "mine"
+    assert main(["init", "--force", "--template", "island"]) == 0
+    assert "genset" in Path("config.yaml").read_text()
+
+
+def test_check_shows_what_it_understood_of_the_data(capsys):
+    Path("data.csv").write_bytes(saved_as("german", sample_rows("2026-02-03")))
+    assert main(["init"]) == main(["check", "--data", "data.csv"]) == 0
+    expected = ["load_kw", "2026-02-03T00:00:00+01:00", "2026-02-05T00:00:00+01:00", "0", "1", "3.25", "kW"]
+    assert expected in [line.split() for line in capsys.readouterr().out.splitlines()]
+
+
+def test_check_finds_a_unit_that_does_not_fit(capsys):
+    main(["init"])
+    Path("config.yaml").write_text("series: {load_kw: {unit: km/h}}\n" + Path("config.yaml").read_text())
+    assert main(["check"]) == 2
+    assert "config.yaml, line 1, series.load_kw.unit" in capsys.readouterr().err
+
+
+def test_schema_lists_the_plugins(capsys):
+    assert main(["schema"]) == 0
+    devices = json.loads(capsys.readouterr().out)["properties"]["devices"]["additionalProperties"]
+    assert {"battery", "chp"} <= set(devices["properties"]["type"]["enum"])
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_has_help(command, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main([command, "--help"])
+    assert f"usage: hres {command}" in capsys.readouterr().out
+
+
+def test_plan_imports_no_library_that_it_does_not_need():
+    script = "import sys, hres.cli.plan; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"openpyxl", "python_calamine", "paho", "apscheduler", "scipy.optimize", "jmespath"} & set(modules)
