@@ -1,6 +1,6 @@
 """The daemon, put together from its real parts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
@@ -36,11 +36,10 @@ def controller_of(config: Config) -> Controller:
 class Service:
     """Enter it and `run` it on one thread. `stop` and `reload` may come from any other, or from a signal handler."""
 
-    def __init__(
-        self, config: Config, state_folder: Path, clock: RealClock, observers: Sequence[Observer] = ()
-    ) -> None:
+    def __init__(self, config: Config, state_folder: Path, clock: RealClock) -> None:
         self._store, self._clock, self._systemd = StateStore(state_folder), clock, Systemd()
-        self._observers = [self._systemd, *observers]
+        self.observers: list[Observer] = [self._systemd]
+        """Add to these before `run`."""
         self._config, self._worker = config, PlanningWorker(config)
         self._board, self._timetable = StatusBoard(), Timetable(clock, config.plant)
         self.inbox = Inbox()
@@ -54,7 +53,7 @@ class Service:
                 now_s = self._timetable.now_s()
                 self._board.report("state_lost", "state", message, now_s, Severity.WARNING, STATE_LOST_SHOWN_S)
             steps = Steps(self._setup(), memory, self._store, self._board)
-            announcer = Announcer(self.link, self._timetable, self._board, self._observers)
+            announcer = Announcer(self.link, self._timetable, self._board, self.observers)
             self._cycle = Cycle(steps, self._timetable, self.inbox, self.link, self._board, announcer)
             stack.callback(self._clock.close)
             stack.callback(lambda: self._worker.close())

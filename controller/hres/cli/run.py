@@ -3,7 +3,6 @@
 import argparse
 import os
 import signal
-from dataclasses import replace
 from pathlib import Path
 
 import structlog
@@ -12,8 +11,9 @@ from hres.adapters.clock import RealClock, VirtualClock
 from hres.adapters.logs import configure_logs
 from hres.adapters.service import Service
 from hres.cli.arguments import DEFAULT_CONFIG, parse_time
-from hres.config import Config, load_config
-from hres.config.mqtt import BrokerAddress
+from hres.cli.broker import with_broker
+from hres.cli.files import open_config
+from hres.config import Config
 from hres.model.errors import InputError
 
 MAX_SPEED = 1_000_000
@@ -64,14 +64,8 @@ def _check_virtual(arguments: argparse.Namespace) -> None:
 
 
 def _config(arguments: argparse.Namespace) -> Config:
-    config = load_config(arguments.config)
-    if arguments.broker is None:
-        return config
-    try:
-        BrokerAddress.parse(arguments.broker)
-    except ValueError as error:
-        raise InputError("--broker", str(error), "Correct the URL") from None
-    return replace(config, mqtt=config.mqtt.model_copy(update={"url": arguments.broker}))
+    config = open_config(arguments.config)
+    return config if arguments.broker is None else with_broker(config, arguments.broker)
 
 
 def _clock(arguments: argparse.Namespace, config: Config) -> RealClock:

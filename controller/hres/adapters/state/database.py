@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 
 from hres.adapters.state import formats
@@ -21,14 +22,6 @@ _SCHEMA = (
     "CREATE TABLE IF NOT EXISTS state (id INTEGER PRIMARY KEY CHECK (id = 1), content BLOB NOT NULL)",
     "CREATE TABLE IF NOT EXISTS steps (id INTEGER PRIMARY KEY, time_s REAL NOT NULL, content BLOB NOT NULL)",
 )
-_PRUNE = """
-    DELETE FROM steps WHERE id IN (
-        SELECT id FROM (
-            SELECT id, row_number() OVER newest AS place, sum(size) OVER newest AS bytes
-            FROM (SELECT id, length(content) AS size FROM steps) WINDOW newest AS (ORDER BY id DESC)
-        ) WHERE place > ? OR (place > 1 AND bytes > ?)
-    )
-"""
 _DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 """The last is what a missing table or column gives."""
 
@@ -73,7 +66,7 @@ class Database:
             database.execute("REPLACE INTO state VALUES (1, ?)", (zlib.compress(memory, 3),))
             if step:
                 database.execute("INSERT INTO steps VALUES (NULL, ?, ?)", (step[0], zlib.compress(step[1], 3)))
-                database.execute(_PRUNE, (MAX_STEPS, MAX_HISTORY_BYTES))
+                _prune(database)
             database.execute("COMMIT")
 
     @contextmanager
@@ -91,6 +84,13 @@ class Database:
             if getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF in _DAMAGE_CODES:
                 raise FormatError(str(error)) from error
             raise
+
+
+def _prune(database: sqlite3.Connection) -> None:
+    """The newest step always stays. Later steps reuse the freed pages, so the file stops growing."""
+    newest_first = database.execute("SELECT id, length(content) FROM steps ORDER BY id DESC").fetchall()
+    kept = sum(total <= MAX_HISTORY_BYTES for total in accumulate(size for _, size in newest_first[:MAX_STEPS]))
+    database.execute("DELETE FROM steps WHERE id < ?", (newest_first[max(kept, 1) - 1][0],))
 
 
 def _unpacked(content: object) -> bytes:
