@@ -15,7 +15,7 @@ mqtt:
 horizon:
   step_minutes: 15
   mode: shrinking           # plan to local midnight...
-  min_hours: 6              # ...or to the next one, once less than this is left
+  min_hours: 12             # ...or to the next one, once less than this is left
 
 grid:
   import_limit_kw: 80

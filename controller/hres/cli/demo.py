@@ -27,7 +27,6 @@ from hres.simulation.backtest import Result, Run
 from hres.simulation.knowledge import DAY_S
 from hres.simulation.live import LivePlant
 from hres.simulation.plant import Span
-from hres.simulation.stored_energy import stored_energy
 from hres.simulation.study import Study
 from hres.simulation.synthetic import USUAL_ERROR, sample_series, with_errors
 
@@ -114,7 +113,7 @@ def _note(span: Span) -> str:
 
 def _summary(study: Study, live: LivePlant) -> str:
     start_s = live.ledger.start_s
-    ours = Result(live.ledger, live.state, stored_energy(study.simulated, start_s, live.state), {})
+    ours = Result.of(study.simulated, live.ledger, live.state)
     by_rules = Run.begin("rules", start_s)
     by_rules.advance(study, live.end_s)
     hours = (live.end_s - start_s) / SECONDS_PER_HOUR

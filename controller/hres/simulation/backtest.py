@@ -1,6 +1,6 @@
 """One strategy's run through a backtest, and what it comes to."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import groupby
@@ -9,9 +9,9 @@ from zoneinfo import ZoneInfo
 from hres.model.horizon import local_day
 from hres.simulation.ledger import Ledger
 from hres.simulation.plant import PlantState, SimulatedPlant
-from hres.simulation.stored_energy import StoredEnergy, stored_energy
 from hres.simulation.strategies import STRATEGIES, Strategy
 from hres.simulation.study import Study
+from hres.simulation.valuation import StoredEnergy, Valuation
 
 
 @dataclass(eq=False)
@@ -34,8 +34,7 @@ class Run:
                 self.state = span.after
 
     def result(self, simulated: SimulatedPlant) -> "Result":
-        stored = stored_energy(simulated, self.ledger.start_s, self.state)
-        return Result(self.ledger, self.state, stored, dict(self.strategy.sources))
+        return Result.of(simulated, self.ledger, self.state, self.strategy.sources)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +42,16 @@ class Result:
     ledger: Ledger
     end: PlantState
     stored: Sequence[StoredEnergy]
+    unserved_cost: float
     sources: dict[str, int]
+
+    @classmethod
+    def of(
+        cls, simulated: SimulatedPlant, ledger: Ledger, end: PlantState, sources: Mapping[str, int] | None = None
+    ) -> "Result":
+        valuation = Valuation(simulated, ledger.start_s, end.time_s)
+        stored, unserved_cost = valuation.stored_energy(end.levels), valuation.unserved_cost(ledger.shortfalls)
+        return cls(ledger, end, stored, unserved_cost, dict(sources or {}))
 
     @property
     def stored_cost(self) -> float:
@@ -51,7 +59,7 @@ class Result:
 
     @property
     def cost(self) -> float:
-        return self.ledger.bill + self.stored_cost
+        return self.ledger.bill + self.stored_cost + self.unserved_cost
 
 
 def sample_days(start_s: float, end_s: float, zone: ZoneInfo) -> frozenset[date]:

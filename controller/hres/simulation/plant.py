@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hres.control.decision import Setpoint
+from hres.control.orders import order_from
 from hres.model.discrete import History, Job
 from hres.model.horizon import Horizon, step_end_s
 from hres.model.meter import GRID
@@ -18,7 +19,6 @@ from hres.planning.history import advance
 from hres.planning.network import Network
 from hres.planning.situation import Situation
 from hres.simulation.bill import step_costs, tallies_of
-from hres.simulation.obedience import order_from
 
 
 @dataclass(frozen=True, eq=False)

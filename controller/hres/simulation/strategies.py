@@ -12,11 +12,14 @@ import numpy as np
 
 from hres.control.inputs import StepInputs
 from hres.control.memory import Memory
+from hres.control.orders import room
+from hres.control.present import Present
 from hres.control.rules import apply_rules
 from hres.model.arrays import Values
 from hres.model.declaration import SETPOINT
 from hres.model.horizon import next_midnight_s
 from hres.planning.balancing import Hold
+from hres.planning.balancing.search import clip
 from hres.planning.plan import Plan, WarmStart
 from hres.planning.planner import make_plan
 from hres.planning.situation import Situation
@@ -83,7 +86,8 @@ class DayAhead(Replanning):
         now_s = situation.horizon.start_s
         if self.todays is None or now_s >= _lasts_until_s(self.todays):
             self.todays = super().plan(study, situation, warm_start)
-        return _rest_of(self.todays, self.todays.horizon.step_at(now_s))
+        rest = _rest_of(self.todays, self.todays.horizon.step_at(now_s))
+        return replace(rest, controls={**rest.controls, **_stores_kept_in_band(rest, Present(study.plant, situation))})
 
 
 @dataclass(eq=False)
@@ -121,6 +125,16 @@ def _window_end_s(study: Study, start_s: float) -> float:
     for _ in range(HINDSIGHT_DAYS):
         end_s = next_midnight_s(end_s, study.plant.zone)
     return study.simulated.known_until_s(start_s, end_s)
+
+
+def _stores_kept_in_band(plan: Plan, present: Present) -> dict[str, Values]:
+    """A battery's own management stops it at its band, wherever the morning's plan thought it would be."""
+    kept: dict[str, Values] = {}
+    for name, unit in present.units.items():
+        if unit.part.setpoint and unit.part.declaration.states:
+            first, *later = plan.controls[name][SETPOINT]
+            kept[name] = {**plan.controls[name], SETPOINT: np.array([clip(first, room(unit, 0)), *later])}
+    return kept
 
 
 def _rest_of(plan: Plan, first: int) -> Plan:

@@ -33,6 +33,7 @@ def _result(result: Result) -> dict[str, Any]:
         "cost": result.cost,
         "bill": ledger.bill,
         "stored_energy": result.stored_cost,
+        "unserved": result.unserved_cost,
         "turnover": ledger.turnover,
         "import_kwh": result.end.import_kwh,
         "export_kwh": result.end.export_kwh,

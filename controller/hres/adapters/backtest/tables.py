@@ -10,6 +10,7 @@ from hres.adapters.plan_json import iso_time
 from hres.adapters.plan_text import aligned
 from hres.simulation.backtest import Result
 from hres.simulation.strategies import RELEASED
+from hres.simulation.valuation import UNSERVED_FACTOR
 
 Rows: TypeAlias = list[list[str]]
 YARDSTICK = "rules"
@@ -47,6 +48,7 @@ def fleet_rows(comparisons: Sequence[Comparison]) -> Rows:
 def cost_rows(comparison: Comparison) -> Rows:
     rows = _rows(comparison, lambda result: result.ledger.items)
     rows += _rows(comparison, lambda r: {"bill": r.ledger.bill, "stored energy used": r.stored_cost})
+    rows += _rows(comparison, lambda result: {"demand not served": result.unserved_cost})
     rows.append(["cost", *(f"{result.cost:z.2f}" for result in comparison.results.values())])
     if yardstick := comparison.results.get(YARDSTICK):
         rows += _rows(comparison, lambda result: {f"saving on {YARDSTICK}": yardstick.cost - result.cost})
@@ -80,7 +82,7 @@ def shortfall_rows(comparison: Comparison) -> Rows:
 def remarks(comparison: Comparison) -> Iterator[str]:
     results, plant = comparison.results, comparison.case.config.plant
     if any(result.ledger.shortfalls for result in results.values()):
-        yield "Shortfalls have no price: weigh them beside the cost."
+        yield f"Demand not served counts {UNSERVED_FACTOR} times its cost to serve. Other shortfalls have no price."
     else:
         yield "Every strategy served all demand."
     for name, result in results.items():

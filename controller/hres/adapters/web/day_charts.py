@@ -38,14 +38,15 @@ def _flow_charts(network: Network, flows_kw: Groups) -> Iterator[dict[str, Any]]
 
 
 def _level_charts(network: Network, levels: Groups) -> Iterator[dict[str, Any]]:
-    units: dict[str, Lines] = {}
+    """One for each carrier and unit, so that a hot tank does not flatten a cold one."""
+    groups: dict[tuple[str, str], Lines] = {}
     for name, part in network.parts.items():
         for state in part.declaration.states:
             label = name if len(part.declaration.states) == 1 else f"{name} {state.name}"
-            units.setdefault(state.unit or "%", {})[label] = np.asarray(levels[name][state.name]) * (
-                1 if state.unit else 100
-            )
-    return (_chart("Stores", unit, "level", lines) for unit, lines in units.items())
+            unit, scale = (state.unit, 1) if state.unit else ("%", 100)
+            lines = groups.setdefault((network.carriers[state.bus], unit), {})
+            lines[label] = scale * np.asarray(levels[name][state.name])
+    return (_chart(f"Stored {carrier}", unit, "level", lines) for (carrier, unit), lines in groups.items())
 
 
 def _price_chart(network: Network) -> dict[str, Any]:
