@@ -107,7 +107,8 @@ class Replay:
             self._check_breaks(name, keys)
         for name, keys in self._of("generator", "chp", "boiler", "heat_pump", "electric_chiller", "absorption_chiller"):
             self._check_switching(name, keys)
-        for self.step in self.steps:
+        for step in self.steps:
+            self.step = step
             self._run_step()
         self._check_targets()
         self._charge_peaks()
