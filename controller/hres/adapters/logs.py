@@ -5,8 +5,15 @@ import logging
 import sys
 from typing import Literal
 
-import structlog
-from structlog.typing import Processor
+# structlog imports rich wherever that is installed, which would cost a gateway 7 MB for tracebacks that we do not use.
+_hides_rich = sys.modules.setdefault("rich", None) is None  # type: ignore[arg-type]
+import structlog  # noqa: E402
+from structlog.typing import Processor  # noqa: E402
+
+if _hides_rich:
+    del sys.modules["rich"]
+
+log = structlog.get_logger()
 
 LogFormat = Literal["auto", "json", "text"]
 

@@ -5,10 +5,8 @@ import os
 import signal
 from pathlib import Path
 
-import structlog
-
 from hres.adapters.clock import RealClock, VirtualClock
-from hres.adapters.logs import configure_logs
+from hres.adapters.logs import configure_logs, log
 from hres.adapters.service import Service
 from hres.cli.arguments import DEFAULT_CONFIG, parse_time
 from hres.cli.broker import with_broker
@@ -16,9 +14,7 @@ from hres.cli.files import open_config
 from hres.config import Config
 from hres.model.errors import InputError
 
-MAX_SPEED = 1_000_000
-
-log = structlog.get_logger()
+MIN_SPEED, MAX_SPEED = 0.001, 1_000_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,8 +54,8 @@ def _check_virtual(arguments: argparse.Namespace) -> None:
     if arguments.clock is not None and not (arguments.broker and arguments.state_dir):
         cause = "a virtual clock must never reach a live plant or its state"
         raise InputError("--clock", cause, "Name a test broker with --broker, and a folder with --state-dir")
-    if arguments.speed is not None and not 0 < arguments.speed <= MAX_SPEED:
-        cause = f"{arguments.speed:g} is not above 0 and at most {MAX_SPEED:,}"
+    if arguments.speed is not None and not MIN_SPEED <= arguments.speed <= MAX_SPEED:
+        cause = f"{arguments.speed:g} is not from {MIN_SPEED} to {MAX_SPEED:,}"
         raise InputError("--speed", cause, "At 900, a quarter of an hour takes a second")
 
 

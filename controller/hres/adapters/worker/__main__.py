@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import gc
 import os
 import signal
 import socket
@@ -27,9 +28,11 @@ def main(descriptor: int, parent: int) -> None:
     channel = Channel(socket.socket(fileno=descriptor), poll_s=None)
     with contextlib.suppress(ConnectionError):
         config = channel.receive()
+        gc.freeze()  # so that a collection does not walk through the libraries
         channel.send(None)
         while True:
             channel.send(_answer(config, *channel.receive()))
+            _give_back_memory()
 
 
 def _die_with(parent: int) -> None:
@@ -40,6 +43,13 @@ def _die_with(parent: int) -> None:
             Path("/proc/self/oom_score_adj").write_text("1000")
     if os.getppid() != parent:
         sys.exit()
+
+
+def _give_back_memory() -> None:
+    """A plan needs tens of megabytes for a moment, and glibc would keep them for the next."""
+    gc.collect()
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 def _answer(config: Config, situation: Situation, warm_start: WarmStart | None) -> Planned | str:
