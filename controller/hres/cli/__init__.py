@@ -1,11 +1,13 @@
 """The `hres` command. Each subcommand is a module here, with `add_arguments(parser)` and `run(arguments)`."""
 
 import argparse
+import gc
 import importlib
 import io
 import os
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 
 COMMANDS = {
     "run": "control a plant over MQTT",
@@ -62,10 +64,20 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     for name, job in COMMANDS.items():
         command = commands.add_parser(name, help=job, description=f"{job[0].upper()}{job[1:]}.")
         if name == chosen:
-            module = importlib.import_module(f"{__name__}.{name}")
+            module = _imported(name)
             module.add_arguments(command)
             command.set_defaults(run_command=module.run)
     return parser
+
+
+def _imported(command: str) -> ModuleType:
+    """Imports make many objects and no garbage, so the collector is kept away from them, now and later."""
+    gc.disable()
+    try:
+        return importlib.import_module(f"{__name__}.{command}")
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _version() -> str:

@@ -35,8 +35,8 @@ def delimited_table(text: str, place: str, title: str) -> Table | None:
 def _separator(head: str) -> str:
     lines = list(islice(filter(None, head.split("\n")), HEAD_ROWS))
     present = [separator for separator in _SEPARATORS if separator in head] or [","]
-    if present[0] not in ", " and " " in present:
-        present.remove(" ")
+    if present[1:] and (present[0] != "," or all("," in line for line in lines)):
+        present = [separator for separator in present if separator != " "]
 
     def dated_rows(separator: str) -> int:
         try:

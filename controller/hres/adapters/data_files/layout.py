@@ -14,11 +14,12 @@ Row = Sequence[Cell]
 
 HEAD_ROWS = 120
 """A table begins within this many rows that are not empty."""
+_CELLS_LOOKED_AT = 50
 
 
 def is_dated(row: Row) -> bool:
     """Whether it has a time, and something beside it."""
-    return _filled(row) > 1 and any(is_stamp(cell) or is_numeric_stamp(cell) for cell in row[:50])
+    return _filled(row) > 1 and any(is_stamp(cell) or is_numeric_stamp(cell) for cell in row[:_CELLS_LOOKED_AT])
 
 
 def find_table(
@@ -65,20 +66,32 @@ def _head(rows: Sequence[Row]) -> list[int]:
 
 
 def _first_data_row(head: Sequence[Row]) -> int | None:
-    """A title may hold a date too, so the longest run of dated rows counts, with any faulty rows above it."""
+    """Titles hold dates too, so the run of dated rows with the most values counts, with any faulty rows above it."""
     dated = [is_dated(row) for row in head]
     runs = [list(run) for is_run, run in groupby(range(len(head)), key=dated.__getitem__) if is_run]
     if not runs:
         return None
-    first = max(runs, key=lambda run: (len(run), sum(map(is_number, head[run[0]]))))[0]
+    first = max(runs, key=lambda run: (sum(_has_value(head[index]) for index in run), len(run)))[0]
     for index in reversed(range(first)):
-        row = head[index]
-        if dated[index] or any(map(is_clock, row)) or 2 * sum(map(is_number, row)) >= _filled(row) > 1:
+        remark = index > 0 and dated[index - 1] and len(head[index - 1]) == len(head[first]) > len(head[index])
+        if dated[index] or _is_faulty_data(head[index]):
             first = index
-        elif not (index and dated[index - 1] and len(head[index - 1]) == len(head[first]) > len(row)):
+        elif not remark:
             break
     # A header that is repeated on each page of a report.
     return next(index + 1 for index in range(first) if head[index] == head[first - 1]) if first else 0
+
+
+def _has_value(row: Row) -> bool:
+    """Whether a dated row has a number that is not its time."""
+    numbers = sum(map(is_number, row[:_CELLS_LOOKED_AT]))
+    return numbers > 1 or (numbers == 1 and any(map(is_stamp, row[:_CELLS_LOOKED_AT])))
+
+
+def _is_faulty_data(row: Row) -> bool:
+    """It has numbers, and no word that could name a column."""
+    texts = [text for cell in row[:_CELLS_LOOKED_AT] if (text := str(cell).strip())]
+    return len(texts) > 1 and any(map(is_number, texts)) and all(any(map(str.isdecimal, text)) for text in texts)
 
 
 def _headers(names: Row, above: Row) -> list[Header]:
@@ -96,7 +109,7 @@ def _header_text(cell: Cell) -> str:
 def _data_rows(rows: Sequence[Row], first: int, time_column: int) -> list[int]:
     """Without empty rows, comments, totals and notes. A faulty time is kept, to be reported."""
     last = len(rows) - 1
-    while last > first and not _closes_table(rows[last], time_column):
+    while last > first and not _closes_table(rows[last], rows[last - 1], time_column):
         last -= 1
     return [
         index
@@ -106,13 +119,13 @@ def _data_rows(rows: Sequence[Row], first: int, time_column: int) -> list[int]:
     ]
 
 
-def _closes_table(row: Row, time_column: int) -> bool:
+def _closes_table(row: Row, above: Row, time_column: int) -> bool:
     """Whether it is a row of the table, sound or not, rather than a total or a note."""
     if len(row) <= time_column or _filled(row) < 2:
         return False
     cell = row[time_column]
     if is_stamp(cell) or is_numeric_stamp(cell):
-        return True
+        return _has_value(row) or is_dated(above[time_column:])
     if not str(cell).strip():
         return any(map(is_clock, row))
     return str(cell)[:1].isdecimal() and not is_number(cell) and any(map(is_number, row))
@@ -130,7 +143,7 @@ def _check_widths(table: Table, body: Sequence[Row]) -> None:
     if max(map(len, body)) <= width:
         return
     for index, row in enumerate(body):
-        if any(map(is_number, filter(None, row[width:]))):
+        if any(map(is_number, filter(None, row[width : width + _CELLS_LOOKED_AT]))):
             cause = f"there are {len(row)} cells under a header of {width}"
             remedy = "Name every column. With decimal commas, save the file with semicolons between the cells"
             raise InputError(table.row_place(index), cause, remedy)

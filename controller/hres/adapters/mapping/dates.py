@@ -17,7 +17,7 @@ _MONTHS = (
 )  # fmt: skip
 _MONTH = re.compile("|".join(f"({beginnings})" for beginnings in _MONTHS))
 _FILLER = re.compile(
-    r"(mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son|lun|mar|mer|gio|ven|sab|dom|jeu|dim)\w*|\w\w|del"
+    r"(mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son|lun|mar|mer|gio|ven|sab|dom|jeu|dim)\w*|\w\w?|del"
 )
 _TOKEN = re.compile(r"[0-9]+|[^\W\d_]+")
 _ALLOWED = re.compile(r"[\w\s.,/-]{6,50}")

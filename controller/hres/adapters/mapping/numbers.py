@@ -97,7 +97,7 @@ def decimal_mark(
 
 def parse_numbers(cells: Sequence[Cell], decimal: str, *, truths: bool = False) -> tuple[Array, str]:
     """The values, NaN where there is none, and the unit that the cells carry. `truths` allows true and false."""
-    if decimal == "." and (plain := _plain_numbers(cells)) is not None:
+    if (plain := _plain_numbers(cells, decimal)) is not None:
         return plain, ""
     values: dict[Cell, float] = {}
     units: dict[str, None] = {}
@@ -116,9 +116,12 @@ def _joined(cells: Sequence[Cell]) -> str:
     return "\n".join([cell for cell in cells if isinstance(cell, str)])
 
 
-def _plain_numbers(cells: Sequence[Cell]) -> Array | None:
+def _plain_numbers(cells: Sequence[Cell], decimal: str) -> Array | None:
+    """The fast way, for a column with no grouping, no units and no words. Empty cells are common enough."""
+    if decimal == ",":
+        cells = [cell.replace(".", "?").replace(",", ".") if isinstance(cell, str) else cell for cell in cells]
     try:
-        values = np.fromiter(map(float, cells), float, len(cells))
+        values = np.array([math.nan if cell in ("", "-") else float(cell) for cell in cells])
     except ValueError:
         return None
     return None if np.isinf(values).any() else values

@@ -32,6 +32,7 @@ _CLOCK = re.compile(
     rf" ?(?P<zone>{'|'.join(_ZONE_HOURS)})? ?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?(?:\[[\w/+-]+\])?"
 )
 _BEFORE_CLOCK = re.compile(r"(?:[ ,_]+(?:- |at )?|(?<=\d)t)(?=\d\d?(?:[:h]\d| ?[ap]\.?m|\.\d\d(?:\.\d\d)?$))")
+_TIGHT_SPAN = re.compile(r" (\d\d?):(\d\d)-(\d\d?):(\d\d)$")
 _RANGE_END = re.compile(r"(?<=:\d\d)(?: [-–] |–| to | bis ).*")
 
 
@@ -77,7 +78,18 @@ def with_clock(dates: Sequence[Cell], clocks: Sequence[Cell]) -> list[Cell]:
 
 
 def parse_stamps(cells: Sequence[Cell], order: DateOrder | None) -> Stamps:
+    if len(cells) > 1 and _are_spans(cells[0], cells[1]):
+        cells = [_text(cell).rpartition("-")[0] for cell in cells]
     return _numeric_stamps(cells) or _iso_stamps(cells) or _spelled_stamps(cells, order)
+
+
+def _are_spans(first: Cell, second: Cell) -> bool:
+    """`00:00-00:15` could be a time with its offset, but an offset does not move on with the time."""
+    one, other = (_TIGHT_SPAN.search(str(cell)) for cell in (first, second))
+    if not one or not other or one.groups()[2:] == other.groups()[2:]:
+        return False
+    minutes = [(int(at[3]) - int(at[1])) * 60 + int(at[4]) - int(at[2]) for at in (one, other)]
+    return (minutes[0] - minutes[1]) % 1440 == 0
 
 
 def _text(cell: Cell) -> str:
@@ -141,11 +153,20 @@ def _split(text: str) -> tuple[str, str]:
     return day, clock[0] if clock else ""
 
 
+def _split_all(texts: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:
+    """Mostly the first space parts the date from the time, which is much quicker to find."""
+    days, clocks = ([text.partition(" ")[part] for text in texts] for part in (0, 2))
+    if all(map(readings, set(days))) and all(map(_clock, set(clocks))):
+        return days, clocks
+    splits = list(map(_split, texts))
+    return [day for day, _ in splits], [clock for _, clock in splits]
+
+
 def _clock(text: str) -> tuple[float, float] | None:
     """Seconds since midnight, and the offset from UTC or else NaN."""
     if not text:
         return 0, math.nan
-    found = _CLOCK.fullmatch(_RANGE_END.sub("", text))
+    found = _CLOCK.fullmatch(_RANGE_END.sub("", text.lower()))
     if not found:
         return None
     hour, minute, second = (float((found[part] or "0").replace(",", ".")) for part in ("hour", "minute", "second"))
@@ -164,7 +185,7 @@ def _offset_s(found: re.Match[str]) -> float:
 
 def _spelled_stamps(cells: Sequence[Cell], order: DateOrder | None) -> Stamps:
     """Each distinct date and time of day is worked out once."""
-    day_texts, clock_texts = zip(*(_split(_text(cell)) for cell in cells), strict=True)
+    day_texts, clock_texts = _split_all(list(map(_text, cells)))
     if is_numeric_stamp(cells[0]) and not is_stamp(cells[0]):
         row = next((row for row, cell in enumerate(cells) if not is_numeric_stamp(cell)), len(cells) - 1)
         raise CellError(row, f"{quoted(cells[row])} is not a time like those above it", "Keep to one kind of stamp")
