@@ -11,6 +11,7 @@ from hres.planning.frame import Frame
 from hres.planning.physics import Physics
 from hres.planning.problem import Point, Problem
 from hres.planning.segments import Segments
+from hres.solver.subproblem import Linearisation
 
 _UNRESTRAINED = 1e12
 
@@ -39,7 +40,8 @@ class Formulation:
             self.x_scale[unit.columns[bending]] = np.where(unit.widths[bending] > 0, unit.widths[bending], np.inf)
         self.slacked = np.zeros(builder.height, dtype=bool)
         self.slacked[self._pattern.rows[np.isfinite(self.x_scale)[self._pattern.columns]]] = True
-        self.slacked[0] = False
+        # Balances and tallies have an unrestrained variable of their own.
+        self.slacked[self.frame.effect_rows[[row.kind in ("bus", "tally") for row in problem.rows]]] = False
         if not self.frame.is_convex:
             self.x_scale[np.array(list(self.frame.tallies.values()))] = _UNRESTRAINED
 
@@ -87,12 +89,23 @@ class Formulation:
     def point_at(self, x: Array, duals: Array) -> Point:
         return Point(self.segments.join(x[self.pieces]), x[self.frame.levels], self.frame.prices(duals))
 
-    def piece_prices(self, x: Array, prices: Array) -> Array:
+    def in_order(self, x: Array, point: Point) -> Array:
+        """x with each lever's pieces filled in order."""
+        ordered = x.copy()
+        ordered[self.pieces] = self.segments.split(point.controls)
+        return ordered
+
+    def priced_in_order(self, x: Array, point: Point) -> tuple[Array, float]:
+        """x in order, and its objective once what it leaves unbalanced is made up at the point's prices."""
+        ordered = self.in_order(x, point)
+        objective, rows = self.evaluate(ordered)
+        return ordered, objective + float((point.prices * rows[self.frame.effect_rows]).sum())
+
+    def piece_prices(self, at: Linearisation, prices: Array) -> Array:
         """By piece and step, what raising it would add to the objective at some prices."""
-        gradient, jacobian = self.linearise(x)
         by_row = np.zeros(len(self.row_scale))
         by_row[self.frame.effect_rows] = prices
-        reduced: Array = (gradient + jacobian.T @ by_row)[self.pieces]
+        reduced: Array = (at.gradient + at.jacobian.T @ by_row)[self.pieces]
         return reduced
 
 

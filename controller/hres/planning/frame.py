@@ -145,7 +145,7 @@ class Frame:
                 scales[self.effect_rows[problem.bus_row(bus)]] = reach_kw
         for store, row in zip(problem.stores, problem.store_rows, strict=True):
             scales[self.effect_rows[row]] = store.size_kwh
-        for row, index in problem.rows.items():
-            if row.kind == "tally":
-                scales[self.effect_rows[index]] = max(problem.reach_kw.values())
+        for key, row in problem.rows.items():
+            if key.kind == "tally":
+                scales[self.effect_rows[row]] = max(problem.reach_kw.values())
         return scales

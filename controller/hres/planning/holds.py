@@ -19,7 +19,7 @@ def possible_hold(
     if not part.declaration.states or len(part.declaration.controls) > 1:
         return hold
     now = {device: {name: np.array(level) for name, level in levels.items()} for device, levels in states.items()}
-    for step in np.flatnonzero(np.isfinite(hold)):
+    for step in np.flatnonzero(np.isfinite(hold)).tolist():
         response = part.respond({SETPOINT: _TRIALS * network.per_step(hold[step])}, now)
         possible = np.ones(len(_TRIALS), dtype=bool)
         for excess in response.limits.values():

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,9 +22,9 @@ class Lever:
     absorbs: bool
     """Whether it takes whatever its bus leaves, without limit. Its knots are then only a sample."""
 
-    @property
+    @cached_property
     def rest(self) -> Array:
-        return np.clip(0, self.knots[0], self.knots[-1])
+        return np.asarray(np.clip(0, self.knots[0], self.knots[-1]))
 
 
 def _knots(network: Network, part: Part, control: Control, lower: Array, upper: Array) -> Array:

@@ -34,9 +34,9 @@ def make_plan(
     except Exception as error:  # There is always a plan, whatever goes wrong in the search.
         trouble = f"the search failed: {error!r}"
 
-    schedule, point = strategy.simplest() if strategy.best is None else (strategy.best.schedule, strategy.best.point)
-    unserved_kw = {}
-    if best := strategy.best or strategy.polisher.polish(schedule, point):
+    best = strategy.best or strategy.polisher.polish(strategy.simplest, problem.resting_point())
+    schedule, point, unserved_kw = best.schedule if best else strategy.simplest, problem.resting_point(), {}
+    if best:
         imbalances = strategy.polisher.formulation.frame.imbalances.items()
         point, unserved_kw = (
             best.point,

@@ -12,7 +12,9 @@ from hres.planning.problem import Point, Problem, Schedule
 from hres.planning.settings import SolverSettings
 from hres.planning.walls import Kinks
 from hres.solver.iteration import Slp
+from hres.solver.lp import LpSolution
 from hres.solver.problem import Options, Result, violations
+from hres.solver.subproblem import Linearisation
 
 _MAX_ROUNDS, _LAZY_ROUNDS = 8, 3
 _ABOVE_ANY_PRICE = 1e12
@@ -62,7 +64,7 @@ class Polisher:
     def polish(self, schedule: Schedule, start: Point, to_beat: float = math.inf) -> Solution | None:
         """The best setpoints near a start, or nothing if none hold. Work ends early if the score is out of reach."""
         kinks, x = self._kinks(schedule), self.formulation.x_at(start)
-        prices = self.formulation.piece_prices(x, start.prices)
+        prices = self.formulation.piece_prices(self.linearise(x), start.prices)
         walls, above = kinks.concave(prices) & start.prices[1:].any(), kinks.sides(start.controls, prices)
         best = None
         for attempt in range(_MAX_ROUNDS):
@@ -77,7 +79,7 @@ class Polisher:
             best = self._solution(schedule, point, result, walls)
             if not walls.any() or best.score > to_beat + 50 * self.negligible:
                 break
-            x, start, prices = best.x, point, self.formulation.piece_prices(best.x, point.prices)
+            x, start, prices = best.x, point, self.formulation.piece_prices(self.linearise(best.x), point.prices)
             above, before = kinks.sides(point.controls, prices), above
             if not (walls & (above != before) & kinks.worth_crossing(prices, above)).any():
                 break
@@ -87,9 +89,8 @@ class Polisher:
         """The paper's SLP with its trust region, which also finds an optimum between two knots."""
         if self.formulation.is_linear:
             return solution
-        kinks, exact = self._kinks(solution.schedule), self._exact.problem
-        assert isinstance(exact, Formulation)
-        prices = exact.piece_prices(solution.x, solution.point.prices)
+        kinks = self._kinks(solution.schedule)
+        prices = self.formulation.piece_prices(self._exact.linearise(solution.x), solution.point.prices)
         walls = solution.walls | kinks.concave(prices)
         bounds = self.formulation.bounds(*kinks.piece_bounds(walls, kinks.sides(solution.point.controls, prices)))
         result = self._trusted(solution.x, bounds)
@@ -98,6 +99,15 @@ class Polisher:
             return solution
         refined = self._solution(solution.schedule, point, result, solution.walls)
         return refined if refined.score < solution.score else solution
+
+    def probe(self, at: Linearisation, kinks: Kinks, walls: Mask, above: Mask) -> LpSolution | None:
+        """A single warm LP."""
+        return self._quick.subproblem.solve(
+            at, *self.formulation.bounds(*kinks.piece_bounds(walls, above)), _ABOVE_ANY_PRICE
+        )
+
+    def linearise(self, x: Array) -> Linearisation:
+        return self._quick.linearise(x)
 
     def _kinks(self, schedule: Schedule) -> Kinks:
         return Kinks(self.formulation.segments, *self.problem.windows(schedule))
@@ -124,7 +134,7 @@ class Polisher:
         return result if result.violation <= _HOLDS else self._run(self._exact, result.x, bounds, self._options)
 
     def _solution(self, schedule: Schedule, point: Point, result: Result, walls: Mask) -> Solution:
-        x = self._in_order(result, point)
+        x = self.formulation.in_order(result.x, point)
         shortfalls = self.formulation.frame.shortfalls(x)
         score = result.objective + self.problem.lump * sum(shortfalls)
         for index, choices in schedule.items():
@@ -135,41 +145,11 @@ class Polisher:
                 shortfalls[priority] = shortfalls.get(priority, 0) + amount
         return Solution(schedule, point, x, result.objective, score, shortfalls, walls)
 
-    def _in_order(self, result: Result, point: Point) -> Array:
-        x = result.x.copy()
-        x[self.formulation.pieces] = self.formulation.segments.split(point.controls)
-        return x
-
     def _harmful_disorder(self, result: Result, point: Point) -> Mask:
         """Where pieces filled out of order, unless that was only a tie."""
         wrong = self.formulation.segments.out_of_order(result.x[self.formulation.pieces])
         if wrong.any():
-            objective, rows = self.formulation.evaluate(self._in_order(result, point))
+            objective, rows = self.formulation.evaluate(self.formulation.in_order(result.x, point))
             if objective <= result.objective + self.negligible and violations(self.formulation, rows).max() <= _HOLDS:
                 wrong[:] = False
         return wrong
-
-
-class Neighbourhood:
-    """One linearisation around a solution, on which other schedules are tried by a single warm LP each."""
-
-    def __init__(self, polisher: Polisher, near: Solution) -> None:
-        self._polisher, self._near = polisher, near
-        self._at = polisher._quick.linearise(near.x)
-        self._prices = polisher.formulation.piece_prices(near.x, near.point.prices)
-        self._windows = polisher.problem.windows(near.schedule)
-
-    def estimate(self, lever: int, lower: Array, upper: Array) -> tuple[float, Point]:
-        """The objective that is to be expected with another window for one lever, and where."""
-        formulation = self._polisher.formulation
-        kinks = Kinks(formulation.segments, self._windows[0].copy(), self._windows[1].copy())
-        kinks.lower[lever], kinks.upper[lever] = lower, upper
-        walls, above = (
-            self._near.walls | kinks.concave(self._prices),
-            kinks.sides(self._near.point.controls, self._prices),
-        )
-        bounds = formulation.bounds(*kinks.piece_bounds(walls, above))
-        found = self._polisher._quick.subproblem.solve(self._at, *bounds, _ABOVE_ANY_PRICE)
-        if found is None:
-            return math.inf, self._near.point
-        return self._at.predict(found.x)[0], formulation.point_at(found.x, found.duals)

@@ -60,7 +60,7 @@ def replayed_plan(problem: Problem, schedule: Schedule, planned: Point, unserved
 
 
 def _on(controls: Values, choices: Indices | None) -> Mask:
-    return controls[SETPOINT] != 0 if choices is None else choices == 1
+    return (controls[SETPOINT] if choices is None else choices).astype(bool)
 
 
 def _summed(problem: Problem, responses: Mapping[str, Response]) -> Values:

@@ -81,7 +81,7 @@ def _of_automaton(problem: Problem, automaton: Automaton, choices: Indices) -> I
     broken = automaton.broken[np.arange(problem.steps), path[:-1], choices]
     for rule in Rule if broken.any() else ():
         counted = rule in _COUNTED_RULES
-        amounts = (broken & rule > 0) * (1.0 if counted else 60 * problem.hours)
+        amounts = np.where(broken & rule, 1.0 if counted else 60 * problem.hours, 0)
         for start_s, end_s, steps in _runs(problem, amounts, 0):
             code, unit = str(rule.name).lower(), "times" if counted else "minutes"
             yield Shortfall(code, device, start_s, end_s, float(amounts[steps].sum()), unit, Priority.RULE)

@@ -1,27 +1,26 @@
 """The order in which the search's stages run, and when to stop."""
 
-from collections.abc import Sequence
+import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from hres.model.arrays import Array
 from hres.model.declaration import Priority
 from hres.planning.budget import Budget
+from hres.planning.effects import COST
 from hres.planning.polish import Polisher, Solution
 from hres.planning.problem import Point, Problem, Schedule
-from hres.planning.search import beam
-from hres.planning.search.actions import Actions
-from hres.planning.search.cost_to_go import CostToGo
 from hres.planning.search.groups import Group, make_groups
 from hres.planning.search.moves import improve
 from hres.planning.search.relaxation import relax
-from hres.planning.search.scene import Scene
+from hres.planning.search.sweep import Manner, sweep
 from hres.planning.settings import SolverSettings
 from hres.planning.warm_start import Resumed
 
-_SOFT, _STIFF = 3.0, 300.0
-_MOVES, _MOVES_WHEN_RESUMED = 24, 3
+_MOVES, _MOVES_AFTER_CHANGE, _MOVES_IF_CURRENT = 36, 8, 3
+_MOST_POLISHES_PER_ROUND = 3
 _WORTH_A_CHANGE = 3e-4
 """The share of the money at stake that a new schedule must save, so that noise does not flip engines."""
 
@@ -35,130 +34,111 @@ class Strategy:
         self.best: Solution | None = None
         self.has_searched = False
         self._least_gain = self.polisher.negligible
-        self._unavoidable: dict[Priority, float] | None = None
 
     def run(self, resumed: Resumed | None) -> None:
-        self._decide(resumed)
+        if resumed:
+            self._offer(resumed.schedule, resumed.point)
+        elif not self.problem.automata:
+            self._offer({}, self.problem.resting_point())
+        is_convex = self.best is not None and not self.problem.automata and not self.best.walls.any()
+        if not is_convex:
+            self._decide(resumed)
         if self.best:
             self.best = self.polisher.refine(self.best)
 
-    def _decide(self, resumed: Resumed | None) -> None:
-        if not self.problem.automata:
-            self._offer({}, resumed.point if resumed else self.problem.resting_point())
-            if self.best and not self.best.walls.any():
-                return
-        elif resumed:
-            self._offer(resumed.schedule, resumed.point)
-        if resumed and self.best:
-            self._least_gain += _WORTH_A_CHANGE * self._money_at_stake(self.best)
-            if resumed.is_current and not self._may_be_mended():
-                self._improve(_MOVES_WHEN_RESUMED)
-                return
-        self.has_searched = True
-        groups = make_groups(self.problem)
-        if not (resumed and self.best and not self.best.shortfalls):
-            self._search_afresh(groups, _SOFT, self.budget)
-        self._search_from_best(groups, _SOFT, self.budget)
-        self._mend(groups)
-        self._improve(_MOVES_WHEN_RESUMED if resumed else _MOVES)
-
-    def simplest(self) -> tuple[Schedule, Point]:
+    @cached_property
+    def simplest(self) -> Schedule:
         """Each unit as its own rules have it, with no regard for the others."""
-        automata, resting = self.problem.automata.items(), self.problem.resting_point()
-        return {index: each.best_choices(np.zeros(each.lower.shape)) for index, each in automata}, resting
+        return {index: each.best_choices(np.zeros(each.lower.shape)) for index, each in self.problem.automata.items()}
 
-    def _offer(self, schedule: Schedule, start: Point) -> bool:
-        found = self.polisher.polish(schedule, start, self.best.score if self.best else np.inf)
-        if found is None or (self.best and found.score > self.best.score - self._least_gain):
-            return False
-        self.best = found
-        return True
+    @cached_property
+    def _groups(self) -> list[Group]:
+        return make_groups(self.problem)
 
-    def _search(
-        self, group: Group, near: Point, windows: tuple[Array, Array], stiffness: float, budget: Budget, desperate: bool
-    ) -> tuple[Schedule, Point]:
-        budget.check()
-        actions = Actions(Scene(self.problem, group, near, windows))
-        return beam.search(actions, CostToGo(actions, stiffness, budget), desperate, budget)
+    def _decide(self, resumed: Resumed | None) -> None:
+        sound = resumed is not None and not self._may_be_mended()
+        if sound and self.best and not self.best.shortfalls:
+            self._least_gain += _WORTH_A_CHANGE * self._money_at_stake(self.best)
+        if sound and resumed and resumed.is_current:
+            self._improve(_MOVES_IF_CURRENT)
+            return
+        self.has_searched = True
+        # The relaxed prices are the better guide, so a plant in closed loop starts from them too.
+        self._search_afresh(Manner(), self.budget)
+        if not sound and not (len(self._groups) == 1 and self._groups[0].is_simple):
+            self._search_from_best(Manner(), self.budget)
+        self._mend()
+        self._improve(_MOVES_AFTER_CHANGE if sound else _MOVES)
 
-    def _search_afresh(self, groups: Sequence[Group], stiffness: float, budget: Budget) -> None:
-        """From the relaxed LP's prices, each group in turn taking those before it as decided."""
-        schedule, near = self._relaxed()
-        windows = self._relaxed_windows(schedule)
-        for group in groups:
-            decided, near = self._search(group, near, windows, stiffness, budget, desperate=False)
-            schedule = {**schedule, **decided}
-            for index, choices in decided.items():
-                windows[0][index], windows[1][index] = self.problem.automata[index].window(choices)
-        self._offer(schedule, near)
+    def _offer(self, schedule: Schedule, start: Point) -> None:
+        to_beat = self.best.score - self._least_gain if self.best else math.inf
+        found = self.polisher.polish(schedule, start, to_beat)
+        if found and found.score < to_beat:
+            self.best = found
 
-    def _search_from_best(
-        self, groups: Sequence[Group], stiffness: float, budget: Budget, desperate: bool = False
-    ) -> None:
-        for group in groups:
+    def _offer_if_new(self, decided: Schedule, start: Point) -> None:
+        best = self.best
+        if best is None or best.walls.any() or any((own != best.schedule[i]).any() for i, own in decided.items()):
+            self._offer({**(best.schedule if best else self.simplest), **decided}, start)
+
+    def _search_afresh(self, manner: Manner, budget: Budget) -> None:
+        """From the prices of the relaxed LP, in which engines may be partly on and loads keep their schedule."""
+        near = self.best.point if self.best else self.problem.resting_point()
+        usual = self.best.schedule if self.best else {}
+        windows = self._hulls(usual or self.simplest, engines_only=True)
+        relaxed = relax(self.problem, *windows, near)
+        near = relaxed.point if relaxed else near
+        self._offer_if_new(*sweep(self.problem, self._groups, near, windows, usual, manner, budget))
+
+    def _search_from_best(self, manner: Manner, budget: Budget) -> None:
+        for first in range(min(len(self._groups), _MOST_POLISHES_PER_ROUND)):
             if best := self.best:
-                windows = self.problem.windows(best.schedule)
-                decided, start = self._search(group, best.point, windows, stiffness, budget, desperate)
-                if best.walls.any() or any(
-                    (choices != best.schedule[index]).any() for index, choices in decided.items()
-                ):
-                    self._offer({**best.schedule, **decided}, start)
+                groups, windows = self._groups[first::_MOST_POLISHES_PER_ROUND], self.problem.windows(best.schedule)
+                self._offer_if_new(*sweep(self.problem, groups, best.point, windows, best.schedule, manner, budget))
 
-    def _relaxed(self) -> tuple[Schedule, Point]:
-        schedule, near = self.simplest()
-        relaxed = relax(self.problem, *self._relaxed_windows(schedule), near)
-        return schedule, relaxed.point if relaxed else near
+    def _improve(self, trials: int) -> None:
+        trials = round(trials * self.budget.effort)
+        if self.best and (better := improve(self.polisher, self.best, trials, self._least_gain, self.budget)):
+            self._offer(*better)
 
-    def _relaxed_windows(self, schedule: Schedule) -> tuple[Array, Array]:
-        """Engines may be partly on, wherever their rules allow both on and off. Loads keep their schedule."""
-        lower, upper = self.problem.windows(schedule)
-        for index, automaton in self.problem.automata.items():
-            if automaton.abstractions:
-                lower[index], upper[index] = automaton.hull()
-        return lower, upper
-
-    def _may_be_mended(self) -> bool:
-        """Whether the best plan has a shortfall that even partly running units and free timing would not have."""
-        if self.best is None or not self.best.shortfalls:
-            return self.best is None
-        if self._unavoidable is None:
-            schedule, _ = self.simplest()
-            lower, upper = self.problem.windows(schedule)
-            self._unavoidable = {}
-            for index, automaton in self.problem.automata.items():
-                lower[index], upper[index] = automaton.hull()
-                for priority, count in automaton.shortfalls(schedule[index], automaton.paths(schedule[index])).items():
-                    self._unavoidable[priority] = self._unavoidable.get(priority, 0) + count
-            relaxed = relax(self.problem, lower, upper, self.best.point)
-            self._unavoidable |= relaxed.shortfalls if relaxed else {}
-        return Priority.ELECTRICITY in self.best.shortfalls or any(
-            amount > 1.02 * self._unavoidable.get(priority, 0) for priority, amount in self.best.shortfalls.items()
-        )
-
-    def _mend(self, groups: Sequence[Group]) -> None:
+    def _mend(self) -> None:
         """A shortfall is worth more work. Rules are broken last, and only to keep the lights on."""
         wider = replace(self.budget, effort=3 * self.budget.effort)
         if self._may_be_mended():
-            self._search_afresh(groups, _STIFF, wider)
+            self._search_afresh(Manner(stiffness=300), wider)
         if self._may_be_mended():
-            self._search_from_best(groups, 10 * _SOFT, wider)
-        if (lawful := self.best) and Priority.ELECTRICITY in lawful.shortfalls:
-            self._search_from_best(groups, _STIFF, self.budget, desperate=True)
-            if (
-                self.best
-                and self.best.shortfalls.get(Priority.ELECTRICITY, 0) > lawful.shortfalls[Priority.ELECTRICITY] - 1e-3
-            ):
+            self._search_from_best(Manner(stiffness=30), wider)
+        if (lawful := self.best) and (lost := lawful.shortfalls.get(Priority.ELECTRICITY)):
+            self._search_from_best(Manner(stiffness=300, may_break_rules=True), self.budget)
+            if self.best and self.best.shortfalls.get(Priority.ELECTRICITY, 0) > 0.999 * lost:
                 self.best = lawful
 
-    def _improve(self, trials: int) -> None:
-        if self.best:
-            for better in improve(
-                self.polisher, self.best, round(trials * self.budget.effort), self._least_gain, self.budget
-            ):
-                self.best = better
+    def _may_be_mended(self) -> bool:
+        if self.best is None or Priority.ELECTRICITY in self.best.shortfalls:
+            return True
+        return any(
+            amount > 1.02 * self._unavoidable.get(priority, 0) for priority, amount in self.best.shortfalls.items()
+        )
+
+    @cached_property
+    def _unavoidable(self) -> dict[Priority, float]:
+        """What would give way even with partly running units and no timers."""
+        near = self.best.point if self.best else self.problem.resting_point()
+        relaxed = relax(self.problem, *self._hulls(self.simplest, engines_only=False), near)
+        amounts = dict(relaxed.shortfalls) if relaxed else {}
+        for index, choices in self.simplest.items():
+            automaton = self.problem.automata[index]
+            for priority, count in automaton.shortfalls(choices, automaton.paths(choices)).items():
+                amounts[priority] = amounts.get(priority, 0) + count
+        return amounts
+
+    def _hulls(self, schedule: Schedule, engines_only: bool) -> tuple[Array, Array]:
+        lower, upper = self.problem.windows(schedule)
+        for index, automaton in self.problem.automata.items():
+            if automaton.abstractions or not engines_only:
+                lower[index], upper[index] = automaton.hull()
+        return lower, upper
 
     def _money_at_stake(self, solution: Solution) -> float:
-        point, units = solution.point, self.problem.units.values()
-        return sum(float(np.abs(self.problem.effects_at(point, [unit])[0]).sum()) for unit in units if unit.levers) * (
-            not solution.shortfalls
-        )
+        costs = (self.problem.effects_at(solution.point, [unit])[COST] for unit in self.problem.units.values())
+        return sum(float(np.abs(cost).sum()) for cost in costs)

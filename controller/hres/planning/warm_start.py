@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hres.model.arrays import Array, Indices
+from hres.model.arrays import Array, Indices, Mask
 from hres.planning.plan import WarmStart
 from hres.planning.problem import Point, Problem, Schedule
 from hres.planning.search.moves import option_costs
+from hres.planning.worth import meter_prices
 
 _SEARCH_AGAIN_AFTER_S = 3 * 3600
 _FORECAST_DRIFT, _LEVEL_DRIFT = 0.04, 0.08
@@ -29,7 +30,8 @@ def searched_now(problem: Problem, point: Point) -> dict[str, Array]:
     situation = problem.situation
     return {
         "searched/time_s": np.full(problem.steps, problem.horizon.start_s),
-        "searched/meter": _meter_terms(problem),
+        # A new commitment shows in no forecast.
+        **dict(zip(("searched/buy", "searched/sell"), meter_prices(problem.network), strict=True)),
         **{f"searched/forecast/{name}": situation.forecasts[name] for name in problem.network.plant.series_uses},
         **{f"searched/level/{s.device}/{s.state.name}": point.levels_kwh[s.index, :-1] for s in problem.stores},
         **{
@@ -52,7 +54,7 @@ def make_warm_start(problem: Problem, schedule: Schedule, point: Point, searched
 
 
 def resume(problem: Problem, warm: WarmStart) -> Resumed | None:
-    """The earlier plan on this horizon, mended where its decisions are no longer allowed. Nothing if it does not fit."""
+    """The earlier plan on this horizon, mended where its choices are no longer allowed; nothing if it does not fit."""
     starts_s = problem.horizon.edges_s[:-1]
     on_names = {index: f"on/{problem.levers[index].part.name}" for index in problem.automata}
     covered = (starts_s >= warm.edges_s[0]) & (starts_s < warm.edges_s[-1])
@@ -88,15 +90,7 @@ def _per_step(problem: Problem) -> Array:
     return np.where([[row.kind in ("bus", "tally")] for row in problem.rows], problem.hours, 1)
 
 
-def _meter_terms(problem: Problem) -> Array:
-    """Shows a new commitment or tariff, which no forecast does."""
-    meter = problem.network.parts["grid"]
-    swing_kw = np.array([[-1.0], [1.0]]) + np.zeros(problem.steps)
-    response = meter.respond({meter.declaration.controls[0].name: swing_kw}, {})
-    return np.abs(sum(meter.costs_per_hour(response).values(), 0 * swing_kw)).sum(axis=0)
-
-
-def _nearest(problem: Problem, index: int, wanted: Indices, covered: np.ndarray, point: Point) -> Indices:
+def _nearest(problem: Problem, index: int, wanted: Indices, covered: Mask, point: Point) -> Indices:
     automaton = problem.automata[index]
     path = automaton.paths(wanted)
     if covered.all() and np.isfinite(automaton.weights(wanted, path)) and not automaton.shortfalls(wanted, path):

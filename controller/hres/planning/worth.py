@@ -24,7 +24,7 @@ class RoughPrices:
 
 
 def rough_prices(network: Network, states: Mapping[str, Values]) -> RoughPrices:
-    buy, sell = _meter_prices(network)
+    buy, sell = meter_prices(network)
     on_grid = not network.plant.grid.stands_alone
     made = _production_costs(network, states, {ELECTRICITY: float(buy.mean())})
     if not on_grid:
@@ -39,14 +39,15 @@ def rough_prices(network: Network, states: Mapping[str, Values]) -> RoughPrices:
     )
 
 
-def _cost_per_hour(part: Part, response: Response) -> Array:
-    return sum(part.costs_per_hour(response).values(), np.zeros(part.context.horizon.steps))
+def cost_per_hour(part: Part, response: Response) -> Array:
+    return np.zeros(part.context.horizon.steps) + sum(part.costs_per_hour(response).values())
 
 
-def _meter_prices(network: Network) -> tuple[Array, Array]:
+def meter_prices(network: Network) -> tuple[Array, Array]:
+    """What the first kW of import costs, and what the first kW of export earns."""
     meter = network.parts[GRID]
     response = meter.respond({NET_EXPORT: np.array([[-1.0], [0], [1]]) + network.per_step(0)}, {})
-    buying, resting, selling = _cost_per_hour(meter, response) + np.zeros((3, 1))
+    buying, resting, selling = cost_per_hour(meter, response) + np.zeros((3, 1))
     return buying - resting, np.where(network.plant.grid.export_limit_kw == 0, 0, resting - selling)
 
 
@@ -59,7 +60,7 @@ def _production_costs(
         for control, response in at_knots(network, part, states):
             if control.role not in (Role.SCHEDULED, Role.TOP_UP):
                 continue
-            cost = _cost_per_hour(part, response)
+            cost = cost_per_hour(part, response)
             if control.bus != ELECTRICITY or not response.fuel_kw:
                 cost = cost - intake_prices[ELECTRICITY] * response.flows_kw.get(ELECTRICITY, 0)
             for bus, flow_kw in response.flows_kw.items():

@@ -9,13 +9,14 @@ from scipy import sparse
 
 Vector = NDArray[np.float64]
 
-_OPTIONS: dict[str, bool | int | str] = {
+_OPTIONS: dict[str, bool | float | str] = {
     "output_flag": False,
     "threads": 1,
     "presolve": "off",
     "solver": "simplex",
     # Steepest edge would recompute its weights after every change, which costs more than a warm solve.
     "simplex_dual_edge_weight_strategy": 1,
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
 }
 _SETTLED = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kModelEmpty)
 _CHANGE_ONE_BY_ONE_UP_TO = 400

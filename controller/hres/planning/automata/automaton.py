@@ -146,7 +146,8 @@ def steps_before(horizon: Horizon, times_s: Array | float) -> Indices:
 
 def steps_to_cover(horizon: Horizon, minutes: float) -> Indices:
     """From each step on, how many steps a minimum time takes; at least that step."""
-    return np.maximum(steps_before(horizon, horizon.edges_s[:-1] + 60 * minutes) - np.arange(horizon.steps), 1)
+    steps: Indices = steps_before(horizon, horizon.edges_s[:-1] + 60 * minutes) - np.arange(horizon.steps)
+    return steps.clip(min=1)
 
 
 def by_step(values: np.ndarray) -> np.ndarray:

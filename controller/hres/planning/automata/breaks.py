@@ -5,7 +5,7 @@ The timer counts the steps for which it must still stay on, or may still stay of
 
 import numpy as np
 
-from hres.model.arrays import Array, Indices
+from hres.model.arrays import Array, Indices, Mask
 from hres.model.discrete import Breaks, History
 from hres.model.horizon import Horizon
 from hres.planning import penalties
@@ -23,7 +23,7 @@ def breaks_automaton(lever: Lever, kind: Breaks, history: History, horizon: Hori
     daily, first_left, spent = _allowance(kind, history, horizon)
     timers = [max(int(most.max()), first_timer * (on == history.on) + 1) for on, most in enumerate((longest, up))]
 
-    def index(on: Indices | bool, timer: Indices | int, left: Indices | int) -> Indices:
+    def index(on: Mask | bool, timer: Indices | int, left: Indices | int) -> Indices:
         return np.asarray((on * timers[0] + np.maximum(timer, 0)) * (daily + 1) + np.maximum(left, 0))
 
     timer, left = np.divmod(np.arange(sum(timers) * (daily + 1))[:, None], daily + 1)
@@ -42,7 +42,7 @@ def breaks_automaton(lever: Lever, kind: Breaks, history: History, horizon: Hori
     return Automaton(
         lever,
         start=int(index(history.on, first_timer, first_left)),
-        successor=index(OFF_ON.astype(np.intp), next_timer, next_left),
+        successor=index(OFF_ON, next_timer, next_left),
         # A break that saves nothing is not taken.
         cost=np.zeros(broken.shape) + penalties.LATE_START * ~OFF_ON,
         broken=broken,

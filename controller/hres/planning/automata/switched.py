@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hres.model.arrays import Indices
+from hres.model.arrays import Indices, Mask
 from hres.model.discrete import History, Switched
 from hres.model.horizon import Horizon
 from hres.planning.automata.automaton import OFF_ON, Automaton, Rule, Stakes, by_step, steps_before, steps_to_cover
@@ -18,7 +18,7 @@ def switched_automaton(lever: Lever, kind: Switched, history: History, horizon: 
     counts = 1 if allowance is None else allowance + 1
     locks = [max(int(cover.max()), first_lock * (on == history.on) + 1) for on, cover in enumerate((down, up))]
 
-    def index(on: Indices | bool, lock: Indices | int, used: Indices | int) -> Indices:
+    def index(on: Mask | bool, lock: Indices | int, used: Indices | int) -> Indices:
         return np.asarray((on * locks[0] + lock) * counts + np.minimum(used, counts - 1))
 
     timer, used = np.divmod(np.arange(sum(locks) * counts), counts)
@@ -39,7 +39,7 @@ def switched_automaton(lever: Lever, kind: Switched, history: History, horizon: 
     return Automaton(
         lever,
         start=int(index(history.on, first_lock, first_used)),
-        successor=index(OFF_ON.astype(np.intp), next_lock, used_today + starts),
+        successor=index(OFF_ON, next_lock, used_today + starts),
         cost=money / stakes.price_unit,
         broken=broken,
         option=on.astype(np.intp),

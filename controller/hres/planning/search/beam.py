@@ -12,7 +12,7 @@ from hres.planning.problem import Point, Schedule
 from hres.planning.search.actions import Actions
 from hres.planning.search.cost_to_go import CostToGo
 
-_CANDIDATES_PER_STEP = 4000
+_CANDIDATES_PER_STEP, _CANDIDATES_IF_EXACT = 4000, 1500
 _FIRST_BINS = {0: 1, 1: 40, 2: 14, 3: 8}
 _RESERVED_BINS = 8
 _SLOTS = 1 << 16
@@ -53,6 +53,7 @@ class _Beam:
         ]
         self.bottoms_kwh = np.array([store.span_kwh[0] for store in self.stores]).reshape(-1, 1)
         self.sizes_kwh = np.array([store.size_kwh for store in self.stores]).reshape(-1, 1)
+        self.candidates = budget.effort * (_CANDIDATES_IF_EXACT if self.scene.group.is_simple else _CANDIDATES_PER_STEP)
         self.bins = self.least_bins = float(_FIRST_BINS[len(self.stores)])
         self.best_in_slot, self.owner_of_slot = np.full(_SLOTS, np.inf), np.zeros(_SLOTS, dtype=np.intp)
         self.trail: list[tuple[Indices, Indices, Indices, Indices, Array, Array]] = []
@@ -86,7 +87,7 @@ class _Beam:
         cost = moves.cost.take(move) + self._charged(step, values)
         levels_kwh = values[1 : 1 + len(self.stores)]
         score = cost + ahead.take(move) + self.to_go.estimate(step + 1, joint.take(move), levels_kwh)
-        width = max(int(_CANDIDATES_PER_STEP * self.budget.effort * len(labels.cost) / len(score)), 8)
+        width = max(int(self.candidates * len(labels.cost) / len(score)), 8)
         kept = self._select(score, key.take(move), levels_kwh, moves.states, move, width)
         labels = _Labels(cost[kept], levels_kwh.take(kept, axis=1), moves.states.take(move[kept], axis=1))
         self.trail.append(
@@ -143,7 +144,7 @@ class _Beam:
         kept = np.arange(len(survivors)) < width
         if len(survivors) > width:
             kept[self._reserved(states.take(move.take(survivors), axis=1), fills.take(survivors, axis=1))] = True
-        return survivors[kept]
+        return survivors.compress(kept)
 
     def _best_of_each(self, key: Indices, score: Array) -> Indices:
         slots = key & (_SLOTS - 1)
@@ -151,7 +152,7 @@ class _Beam:
         winners = (score == self.best_in_slot.take(slots)).nonzero()[0]
         slots = slots.take(winners)
         self.best_in_slot[slots], self.owner_of_slot[slots] = np.inf, winners
-        return winners[self.owner_of_slot.take(slots) == winners]
+        return winners.compress(self.owner_of_slot.take(slots) == winners)
 
     def _reserved(self, states: Indices, fills: Array) -> Indices:
         """The first label for each unit's on/off state and starts used, in each eighth of a store.

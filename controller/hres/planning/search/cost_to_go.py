@@ -1,7 +1,7 @@
 """Stage 5: backward passes that estimate what the rest of the horizon costs from any state.
 
-Each store has its own pass, over its level and the engines' states, with the other stores priced. Each flexible load has
-one over its own states, with its power priced. The estimate is their sum, with what they share counted once.
+Each store has its own pass, over its level and the engines' states, with the other stores priced. Each flexible load
+has one over its own states, with its power priced. The estimate is their sum, with what they share counted once.
 """
 
 import math
@@ -12,6 +12,7 @@ import numpy as np
 from hres.model.arrays import Array, Indices
 from hres.planning.automata import Automaton
 from hres.planning.budget import Budget
+from hres.planning.problem import Schedule
 from hres.planning.search.actions import Actions
 from hres.planning.search.scene import Scene
 
@@ -20,8 +21,11 @@ _JOINT_STATES = 48
 
 
 class CostToGo:
-    def __init__(self, actions: Actions, stiffness: float, budget: Budget) -> None:
-        """`stiffness` is the price of a kWh beyond a limit. The true one would blur far back through the grid."""
+    def __init__(self, actions: Actions, usual: Schedule, stiffness: float, budget: Budget) -> None:
+        """`stiffness` is the price of a kWh beyond a limit. The true one would blur far back through the grid.
+
+        In the stores' passes the loads keep to `usual`, or without that to what is cheapest at the prices.
+        """
         self._actions, self._stiffness, self._budget = actions, stiffness, budget
         scene = actions.scene
         self._stores, self._steps = scene.group.stores, scene.problem.steps
@@ -32,9 +36,8 @@ class CostToGo:
             costs = np.zeros(automaton.lower.shape) if automaton.abstractions else _option_costs(scene, automaton)
             self.own.append(automaton.costs_to_go(costs))
             if not automaton.abstractions:
-                usual_mode += (
-                    stride * automaton.option[automaton.paths(automaton.best_choices(costs, self.own[-1]))[1:]]
-                )
+                choices = usual[automaton.lever.index] if usual else automaton.best_choices(costs, self.own[-1])
+                usual_mode += stride * automaton.option[automaton.paths(choices)[1:]]
         self._engines = _Engines(scene, round(_JOINT_STATES * budget.effort))
         self.joint_parts = self._engines.parts
         slots = np.arange(actions.per_mode)

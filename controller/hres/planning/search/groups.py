@@ -5,12 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from hres.model.declaration import ELECTRICITY
+from hres.model.meter import GRID
 from hres.planning.automata import Automaton
 from hres.planning.effects import Unit
 from hres.planning.problem import Problem
 from hres.planning.stores import Store
 
 MAX_STORES = 3
+_MAX_SHARED_CIRCUITS = 8
 _MAX_MODES = {0: 128, 1: 128, 2: 32, 3: 16}
 """By the number of stores, as each one multiplies the actions of a mode."""
 
@@ -25,10 +27,17 @@ class Group:
     automata: Sequence[Automaton]
     """Those whose choices are searched. Any other keeps its window."""
 
+    @property
+    def is_simple(self) -> bool:
+        """Whether one backward pass covers it all, so that no price has to be guessed."""
+        if not self.stores and len(self.automata) <= 1:
+            return True
+        return len(self.stores) <= 1 and len(self.automata) <= 1 and all(each.abstractions for each in self.automata)
+
 
 def make_groups(problem: Problem) -> list[Group]:
     circuits = _circuits(problem)
-    shared = [unit for circuit in circuits if not any(map(_remembers, circuit)) for unit in circuit]
+    shared = _responsive([circuit for circuit in circuits if not any(map(_remembers, circuit))])
     cores = [circuit for circuit in circuits if any(map(_remembers, circuit))]
     if len(problem.stores) <= MAX_STORES:
         cores = [[unit for core in cores for unit in core]]
@@ -42,6 +51,13 @@ def make_groups(problem: Problem) -> list[Group]:
 
 def _remembers(unit: Unit) -> bool:
     return bool(unit.part.declaration.states or unit.part.declaration.discrete)
+
+
+def _responsive(circuits: Sequence[list[Unit]]) -> list[Unit]:
+    """The meter, and enough of what has neither store nor timer to answer a group: the rest is held."""
+    movable = [circuit for circuit in circuits if any(unit.levers for unit in circuit)]
+    kept = sorted(movable, key=lambda circuit: circuit[0].part.name != GRID)[:_MAX_SHARED_CIRCUITS]
+    return [unit for circuit in kept for unit in circuit]
 
 
 def _circuits(problem: Problem) -> list[list[Unit]]:

@@ -27,7 +27,9 @@ def ordinary_prices(problem: Problem, prices: Array) -> Array:
 
 
 class Scene:
-    def __init__(self, problem: Problem, group: Group, near: Point, windows: tuple[Array, Array]) -> None:
+    def __init__(
+        self, problem: Problem, group: Group, near: Point, near_effects: Array, windows: tuple[Array, Array]
+    ) -> None:
         self.problem, self.group, self.near, self._windows = problem, group, near, windows
         rows = np.unique(np.concatenate([unit.rows for unit in group.units]))
         keys = list(problem.rows)
@@ -35,8 +37,7 @@ class Scene:
         self.rows_of = {unit: np.searchsorted(rows, unit.rows) for unit in group.units}
         self.store_rows = [self.keys.index(Row("store", store.state.name, store.device)) for store in group.stores]
         self.prices = ordinary_prices(problem, near.prices)[rows]
-        outside = [unit for unit in problem.units.values() if unit not in self.rows_of]
-        self.outside = problem.effects_at(near, outside)[rows]
+        self.outside = (near_effects - problem.effects_at(near, group.units))[rows]
         """What the held units add."""
         self.starts_kwh = near.starts_kwh
         self._peak = self._peak_in_force()

@@ -72,8 +72,8 @@ class _Tableau:
         return self.cells[len(self.basic), :-1]
 
     def only(self, kept: Indices) -> "_Tableau":
-        parts = (np.take(part, kept, axis=-1) for part in (self.cells, self.basic, self.nonbasic, self.lp))
-        return _Tableau(*parts, self.weights)  # type: ignore[call-arg]
+        basic, nonbasic = self.basic.take(kept, axis=1), self.nonbasic.take(kept, axis=1)
+        return _Tableau(self.cells.take(kept, axis=2), basic, nonbasic, self.lp[kept], self.weights)
 
     def vertex(self, which: Mask | slice = slice(None)) -> tuple[Indices, Array]:
         lp = self.lp[which]
