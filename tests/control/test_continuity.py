@@ -190,7 +190,8 @@ def test_the_months_peak_is_free_room_across_restarts_until_the_month_ends():
     rig.step()
     rig.restart()
     rig.supply("2026-06-30T22:15", 15, load_kw=[58, 65] + [40] * 5)
-    assert rig.step().plan.import_kw[:2] == approx([58, 60], abs=2.01)
+    first_kw, second_kw = rig.step().plan.devices["battery"]["power_kw"][:2]
+    assert (max(first_kw, 0), second_kw) == approx((0, 5), abs=0.02)
     assert (rig.decision.plan.import_kw.max(), peaks(rig)) == (approx(60, abs=0.02), {"2026-06": approx(60)})
     rig.go_to("2026-07-01T00:15").read("grid", import_kwh=1095)
     rig.step()

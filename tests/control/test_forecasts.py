@@ -147,6 +147,17 @@ def test_curtailed_pv_teaches_nothing_unless_it_stayed_below_its_limit(measured_
     assert (rig.forecast("pv_kw")[0] < 8) == learnt
 
 
+@pytest.mark.parametrize("export_kw, learnt", [(5, False), (4, True)])
+def test_released_pv_that_meets_the_export_limit_teaches_nothing(export_kw, learnt):
+    rig = Rig({"house": HOUSE, "roof": ROOF}, grid={"export_limit_kw": 5})
+    rig.supply(buy=0.3, load_kw=4, pv_kw=8)
+    assert rig.step().setpoints["roof"].mode is Mode.RELEASE
+    rig.wait_a_step().read("roof", power_kw=6)
+    rig.read("grid", export_kw=export_kw)
+    rig.step()
+    assert rig.memory.records["pv_kw"].values[-1] == (6 if learnt else 8)
+
+
 def test_a_load_on_a_break_teaches_nothing():
     cooler = {
         "type": "interruptible_load",
@@ -180,10 +191,12 @@ def test_only_a_real_change_calls_for_a_plan_between_boundaries():
     assert "forecast/buy" in rig.supply("18:00", buy=[0.9]).replan_because
 
 
-def test_a_burst_of_forecasts_leaves_the_memory_flat():
+def test_a_burst_of_forecasts_leaves_the_memory_flat(monkeypatch):
+    monkeypatch.setattr("hres.control.supply.MAX_PERIODS", 200)
     rig, random = home(), np.random.default_rng(1)
     for start_s in rig.now_s - np.arange(1000) / 7:
         rig.observe(forecasts=[ForecastUpdate("load_kw", rig.now_s, periods(start_s, random.uniform(1, 2, 96), 15))])
-    assert len(rig.memory.forecasts["load_kw"].periods) <= 96 + 1000
+        assert len(rig.memory.forecasts["load_kw"].periods) <= 200
+    assert rig.step().situation.horizon.steps == 56
     rig.go_to("2026-06-11T16:00").supply("2026-06-11T16:00", load_kw=[1, 2])
     assert len(rig.memory.forecasts["load_kw"].periods) == 2

@@ -1,5 +1,6 @@
 """Reads a series' true value off the devices that show it, and keeps its record."""
 
+import math
 from dataclasses import dataclass
 from statistics import fmean
 
@@ -7,12 +8,15 @@ import numpy as np
 
 from hres.control import records
 from hres.control.decision import Mode
-from hres.control.inputs import ON, DeviceState
+from hres.control.inputs import EXPORT_KW, IMPORT_KW, ON, POWER, DeviceState
 from hres.control.memory import Memory, Record
 from hres.control.readings import fresh_sensor, span_mean
 from hres.control.site import Gauge, Site
 from hres.control.supply import bare_number
+from hres.model.declaration import Role
+from hres.model.meter import GRID
 from hres.model.series import Series
+from hres.planning.balancing.lever import NEGLIGIBLE_KW
 
 BELOW_LIMIT = 0.9
 """A renewable that gives less than this share of its limit is not being held back by it."""
@@ -84,9 +88,30 @@ def _held_back(site: Site, memory: Memory, device: str, sighting: Sighting, now_
         return bool(memory.setpoints) and _was_shedding(memory, sighting.start_s)
     if sighting.end_s <= conduct.told_s:
         return True  # It is from under an earlier setpoint, which may have held it back.
+    if site.equipment[device].role is Role.CURTAILABLE and _has_no_outlet(site, memory, now_s):
+        return True
     if told.mode is Mode.LIMIT:
-        return sighting.value >= BELOW_LIMIT * told.power_kw - 0.02
+        return sighting.value >= BELOW_LIMIT * told.power_kw - NEGLIGIBLE_KW
     return told.mode is not Mode.RELEASE and told.setpoint < 1
+
+
+def _has_no_outlet(site: Site, memory: Memory, now_s: float) -> bool:
+    """Whether the grid and all that follow it were measured taking all they can. Renewables then curtail themselves."""
+
+    def mean_kw(device: str, field: str, otherwise: float) -> float:
+        measured_kw = span_mean(site, memory, device, field, now_s)
+        return otherwise if measured_kw is None else measured_kw
+
+    if not site.plant.grid.stands_alone:
+        limit = site.plant.grid.export_limit_kw
+        limit_kw = memory.assumed.get(limit, math.inf) if isinstance(limit, str) else limit
+        if mean_kw(GRID, EXPORT_KW, -math.inf) - mean_kw(GRID, IMPORT_KW, 0) < limit_kw - NEGLIGIBLE_KW:
+            return False
+    return all(
+        mean_kw(name, POWER, math.inf) <= told.min_kw + NEGLIGIBLE_KW
+        for name, told in memory.setpoints.items()
+        if told.grid_export_kw is not None and told.min_kw is not None
+    )
 
 
 def _was_shedding(memory: Memory, time_s: float) -> bool:

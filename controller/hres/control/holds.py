@@ -1,6 +1,6 @@
 """The devices that are not the planner's to choose for: what the plan assumes of them, and what they are told."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -74,24 +74,6 @@ def exemptions(
             reason = f"overridden until {clock(override.until_s, now_s, horizon.zone)}"
             found[name] = Exemption(_overridden(present, name, override, horizon), reason, source=Source.OVERRIDE)
     return {name: _within_band(present.units[name], exemption) for name, exemption in found.items()}, problems
-
-
-def device_problems(site: Site, memory: Memory, now_s: float) -> Iterator[Problem]:
-    for name, state in memory.device_states.items():
-        if state is DeviceState.MANUAL:
-            yield Problem("manual", Severity.WARNING, name, now_s, f"{name} is in manual, and is not commanded")
-        else:
-            yield Problem("fault", Severity.ERROR, name, now_s, f"{name} reports a fault")
-    for name, conduct in memory.conduct.items():
-        if conduct.failed_s is not None:
-            retry = clock(conduct.failed_s + 60 * site.settings.retry_minutes, now_s, site.plant.zone)
-            message = f"{name} did not start; plans do without it until {retry}, or until it reports auto again"
-            yield Problem("start_failed", Severity.ERROR, name, now_s, message)
-        elif conduct.astray:
-            yield Problem("setpoint_ignored", Severity.WARNING, name, now_s, f"{name} does not obey: {conduct.astray}")
-    for name, override in memory.overrides.items():
-        message = f"{name} is held at {override.setpoint:g} until {clock(override.until_s, now_s, site.plant.zone)}"
-        yield Problem("override", Severity.INFO, name, now_s, message)
 
 
 def _within_band(unit: Unit, exemption: Exemption) -> Exemption:

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from hres.control.decision import Mode, Setpoint, Source
 from hres.control.inputs import POWER, THERMAL
+from hres.control.site import Site
 from hres.model.declaration import ELECTRICITY, SETPOINT, Role
-from hres.model.discrete import Job
+from hres.model.discrete import Breaks, Job
 from hres.planning.balancing import Follow, Hold, Limit, Order, Release, Unit
 from hres.planning.balancing.search import Span, clip, walk
 from hres.planning.balancing.unit import number
@@ -67,6 +68,18 @@ def render(unit: Unit, directive: Directive, stamp: Stamp) -> Setpoint:
         export_kw,
         number(outputs[THERMAL]) if THERMAL in outputs else None,
     )
+
+
+def release_all(site: Site, stamp: Stamp, source: Source, why: str) -> dict[str, Setpoint]:
+    """Setpoints without a plan's figures. A gateway that reads only `on` keeps renewables and loads running."""
+    setpoints, times_s = {}, (stamp.valid_from_s, stamp.valid_until_s)
+    for name in site.commanded:
+        equipment = site.equipment[name]
+        on = equipment.role is Role.CURTAILABLE or isinstance(equipment.declaration.discrete, Breaks)
+        setpoints[name] = Setpoint(
+            Mode.RELEASE, float(on), 0.0, on, *times_s, stamp.sequence, source, f"released: {why}"
+        )
+    return setpoints
 
 
 def order_from(unit: Unit, setpoint: Setpoint) -> Order:

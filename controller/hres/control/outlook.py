@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hres.control import forecaster
+from hres.control import forecaster, records
 from hres.control.decision import Problem, Severity
 from hres.control.gauges import Sighting
 from hres.control.memory import Forecast, Memory
@@ -90,6 +90,7 @@ def _cover(site: Site, memory: Memory, series: str, horizon: Horizon, sighting: 
         values = _corrected(site, series, forecast, values, horizon, sighting)
     supplied_steps = _leading_known(values)
     if supplied_steps < horizon.steps and (record := memory.records.get(series)):
+        record = records.moved_on(site, record, horizon.start_s)
         own = forecaster.forecast(record, horizon.start_s, horizon.end_s, horizon.zone, facts.follows_sun)
         estimates = own.means(horizon.edges_s)
         values = np.where(np.isnan(values), estimates.round() if facts.is_flag else estimates, values)

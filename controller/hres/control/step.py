@@ -12,11 +12,11 @@ from functools import cached_property
 
 from hres.control import conduct, estimation, forecaster, gauges, holds, metering, status, upkeep, watch
 from hres.control.commands import Desk
-from hres.control.decision import Decision, Mode, Problem, Rejection, Setpoint, Severity, Source
+from hres.control.decision import Decision, Problem, Rejection, Severity, Source
 from hres.control.inputs import ForecastUpdate, Reading, StepInputs
 from hres.control.ladder import Planner, Rung, descend
 from hres.control.memory import Memory
-from hres.control.orders import Stamp, render
+from hres.control.orders import Stamp, release_all, render
 from hres.control.outlook import Outlook, look_ahead
 from hres.control.present import Present
 from hres.control.readings import booked, take_readings
@@ -62,38 +62,22 @@ class Controller:
         rung = Rung(None, {}, memory.plan)
         if situation and present and not memory.paused:
             situation, rung = self._decide(memory, situation, present, unwatched, planner)
-        stamp = self._stamp(memory, inputs)
-        setpoints = {} if self.shadow else self._setpoints(memory, present, rung, stamp)
-
-        problems = [*rung.problems, *outlook.problems, *memory.rejected.values()]
-        problems += [
-            *watch.sensor_problems(site, memory, unwatched, now_s),
-            *holds.device_problems(site, memory, now_s),
-        ]
-        memory = replace(
-            memory,
-            sequence=stamp.sequence,
-            setpoints=setpoints,
-            conduct=conduct.after_telling(memory, setpoints, now_s),
-            plan=rung.kept,
-            problems=status.continued(problems, memory.problems),
+        memory = self._tell(memory, inputs, present, rung)
+        problems = status.survey(site, memory, unwatched, [*rung.problems, *outlook.problems], now_s)
+        decision = Decision(
+            time_s=now_s,
+            state=status.state_of(problems, memory.paused, self.shadow),
+            setpoints=memory.setpoints,
+            source=rung.source,
+            plan=rung.plan,
+            situation=situation,
+            problems=problems,
+            responses=responses,
+            rejections=rejections,
+            input_ages_s=status.input_ages_s(memory, now_s),
+            forecast_scores={name: score for name in outlook.estimated if (score := memory.records[name].score)},
         )
-        scores = {series: score for series in outlook.estimated if (score := memory.records[series].score)}
-        state = status.state_of(memory.problems, memory.paused, self.shadow)
-        ages_s = status.input_ages_s(memory, now_s)
-        return Decision(
-            now_s,
-            state,
-            setpoints,
-            rung.source,
-            rung.plan,
-            situation,
-            memory.problems,
-            responses,
-            rejections,
-            ages_s,
-            scores,
-        ), memory
+        return decision, replace(memory, plan=rung.kept, problems=problems)
 
     def observe(
         self, memory: Memory, now_s: float, readings: Sequence[Reading] = (), forecasts: Sequence[ForecastUpdate] = ()
@@ -152,28 +136,21 @@ class Controller:
         directives = {name: exempt[name].applied(d) if name in exempt else d for name, d in rung.directives.items()}
         return situation, replace(rung, directives=directives, problems=(*rung.problems, *problems))
 
-    def _stamp(self, memory: Memory, inputs: StepInputs) -> Stamp:
-        end_s = step_end_s(inputs.now_s, self.plant.step_minutes, self.plant.zone)
-        sequence = upkeep.next_sequence(memory, inputs.now_s, inputs.highest_sequence)
-        return Stamp(inputs.now_s, end_s + self.horizon.grace_seconds, sequence)
-
-    def _setpoints(self, memory: Memory, present: Present | None, rung: Rung, stamp: Stamp) -> dict[str, Setpoint]:
-        if present and rung.source:
-            return {name: render(present.units[name], directive, stamp) for name, directive in rung.directives.items()}
-        why = "control is paused" if memory.paused else "there is no plan" if present else "a forecast is missing"
-        source = Source.OVERRIDE if memory.paused else Source.RULES
-        release = Setpoint(
-            Mode.RELEASE,
-            0.0,
-            0.0,
-            False,
-            stamp.valid_from_s,
-            stamp.valid_until_s,
-            stamp.sequence,
-            source,
-            f"released: {why}",
-        )
-        return dict.fromkeys(self._site.commanded, release)
+    def _tell(self, memory: Memory, inputs: StepInputs, present: Present | None, rung: Rung) -> Memory:
+        """The memory with the setpoints that go out."""
+        now_s = inputs.now_s
+        until_s = step_end_s(now_s, self.plant.step_minutes, self.plant.zone) + self.horizon.grace_seconds
+        stamp = Stamp(now_s, until_s, upkeep.next_sequence(memory, now_s, inputs.highest_sequence))
+        if self.shadow:
+            setpoints = {}
+        elif present and rung.source:
+            setpoints = {name: render(present.units[name], wanted, stamp) for name, wanted in rung.directives.items()}
+        elif memory.paused:
+            setpoints = release_all(self._site, stamp, Source.OVERRIDE, "control is paused")
+        else:
+            setpoints = release_all(self._site, stamp, Source.RULES, "no plan" if present else "a forecast is missing")
+        conducts = conduct.after_telling(memory, setpoints, now_s)
+        return replace(memory, sequence=stamp.sequence, setpoints=setpoints, conduct=conducts)
 
 
 def _situation(memory: Memory, outlook: Outlook) -> Situation | None:

@@ -1,7 +1,7 @@
 """Which measurements are missing or stale, and which devices must be released for it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from hres.control.decision import Problem, Severity
 from hres.control.memory import Memory
@@ -40,7 +40,7 @@ def unwatched(site: Site, memory: Memory, now_s: float) -> dict[str, str]:
     return {name: cause for name, cause in causes.items() if name in site.commanded}
 
 
-def sensor_problems(site: Site, memory: Memory, released: dict[str, str], now_s: float) -> Iterator[Problem]:
+def sensor_problems(site: Site, memory: Memory, released: Mapping[str, str], now_s: float) -> Iterator[Problem]:
     expected = [name for name, device in site.plant.devices.items() if device.measured]
     expected += [name for name in site.settings.devices if site.has(name)]
     for name in dict.fromkeys([*expected, *memory.sensors]):
