@@ -54,7 +54,7 @@ def _settings_page(catalog: Catalog) -> Iterator[str]:
         yield from (f"## `{key}`", _summary(section), *_tables(section, {}))
     for key, section in NAMED_SECTIONS.items():
         yield from (f"## `{key}.<name>`", _summary(section), *_tables(section, {}))
-    yield from ("## `tariff`", "Every tariff has a `type` and these keys.", *_tables(Tariff, {}))
+    yield from ("## `tariff`", "Every [tariff](tariffs.md) has a `type` and these keys.", *_tables(Tariff, {}))
     for name, plugin in catalog.tariffs.items():
         yield from (f"### `type: {name}`", _summary(plugin), *_tables(plugin, Tariff.model_fields))
 

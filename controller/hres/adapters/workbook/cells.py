@@ -15,7 +15,7 @@ from openpyxl.worksheet.worksheet import Worksheet
 from hres.model.horizon import Horizon
 
 _LONGEST_TITLE = 27  # Excel allows 31, and a clash adds a number.
-_BOLD = Font(bold=True)
+_BOLD = Font(name="Calibri", size=11, bold=True)
 
 
 def new_workbook() -> Workbook:
@@ -24,11 +24,13 @@ def new_workbook() -> Workbook:
     return book
 
 
-def add_sheet(book: Workbook, title: str, rows: Iterable[Sequence[Any]], widths: Sequence[float]) -> Worksheet:
+def add_sheet(
+    book: Workbook, title: str, rows: Iterable[Sequence[Any]], widths: Sequence[float], number_format: str | None = None
+) -> Worksheet:
     """The first row is the header. The last width holds for all further columns."""
     sheet: Worksheet = book.create_sheet(re.sub(r"[\\/*?:\[\]']", "_", title)[:_LONGEST_TITLE])
     for row in rows:
-        sheet.append([_cell(sheet, value) for value in row])
+        sheet.append([_cell(sheet, value, number_format) for value in row])
     for index, cell in enumerate(sheet[1]):
         cell.font = _BOLD
         least = widths[min(index, len(widths) - 1)]
@@ -37,7 +39,7 @@ def add_sheet(book: Workbook, title: str, rows: Iterable[Sequence[Any]], widths:
     return sheet
 
 
-def _cell(sheet: Worksheet, value: Any) -> Cell:
+def _cell(sheet: Worksheet, value: Any, number_format: str | None) -> Cell:
     cell = Cell(sheet, row=1, column=1, value=ILLEGAL_CHARACTERS_RE.sub("", value) if isinstance(value, str) else value)
     if isinstance(value, str):
         # Otherwise a name such as =A1 would be a formula, now or when its cell is next edited.
@@ -45,6 +47,8 @@ def _cell(sheet: Worksheet, value: Any) -> Cell:
         cell.quotePrefix = value.startswith(("=", "+", "-", "@", "#"))
     elif isinstance(value, datetime):
         cell.number_format = "yyyy-mm-dd hh:mm"
+    elif isinstance(value, float) and number_format:
+        cell.number_format = number_format
     return cell
 
 

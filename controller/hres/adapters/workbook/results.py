@@ -21,8 +21,8 @@ _TIME_LABELS = 12
 
 def plan_workbook(plan: Plan) -> bytes:
     book, document = new_workbook(), plan_document(plan)
-    add_sheet(book, "Summary", _summary_rows(document), (16, 26, 14))
-    add_sheet(book, "Costs", _cost_rows(document), (16, 12))
+    add_sheet(book, "Summary", _summary_rows(document), (16, 26, 14), "0.00")
+    add_sheet(book, "Costs", _cost_rows(document), (16, 12), "0.00")
     charts = add_sheet(book, "Charts", [["Powers are positive into a bus."]], (12,))
     charts.freeze_panes = None
     owners = {GRID: {"import_kw": plan.import_kw, "export_kw": plan.export_kw}, **plan.devices}
@@ -59,7 +59,9 @@ def _cost_rows(document: Mapping[str, Any]) -> Iterator[list[Any]]:
 
 def _add_steps(book: Workbook, title: str, plan: Plan, columns: Mapping[str, Array]) -> Worksheet:
     lists = ((steps.round(6) + 0.0).tolist() for steps in columns.values())
-    return add_sheet(book, title, [["time", *columns], *zip(local_times(plan.horizon), *lists, strict=True)], (18, 11))
+    return add_sheet(
+        book, title, [["time", *columns], *zip(local_times(plan.horizon), *lists, strict=True)], (18, 11), "0.000"
+    )
 
 
 def _bus_charts(book: Workbook, plan: Plan) -> Iterator[BarChart]:
