@@ -33,7 +33,7 @@ def test_the_json_has_four_strategies_whose_figures_add_up_and_any_number_of_job
     serial = document(capsys, *files, *SPAN, "--jobs", "1")
     assert list(serial["strategies"]) == ["controller", "rules", "day_ahead", "hindsight"]
     for figures in serial["strategies"].values():
-        assert figures["cost"] == approx(figures["bill"] + figures["stored_energy"], abs=1e-5)
+        assert figures["cost"] == approx(figures["bill"] + figures["stored_energy"] + figures["unserved"], abs=1e-5)
         assert figures["bill"] == approx(sum(figures["items"].values()), abs=1e-5) == sum(figures["months"].values())
     assert document(capsys, *files, *SPAN, "--jobs", "2") == serial
 

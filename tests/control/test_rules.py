@@ -10,6 +10,7 @@ from hres.model.series import Series
 from hres.planning.balancing import Hold
 from hres.simulation.plant import PlantState
 from hres.simulation.strategies import Rules
+from tests.support.generated import seeds, stressed_case
 from tests.support.plants import STAND_ALONE, START, battery, case_of, generator, load, market, plant_of, pv, time_s
 from tests.support.simulation import boiler, chp, heat_load, study_of, tank
 
@@ -111,6 +112,24 @@ def test_a_hold_is_kept_and_the_rest_works_around_it():
 def test_the_battery_serves_self_consumption(pv_kw, battery_kw):
     result = ruling({"roof": pv(pv_kw), "site": load(2), "battery": battery()})
     assert outputs(result, "power_kw", "battery") == approx([battery_kw])
+
+
+def test_an_idle_battery_does_not_sink_below_its_band():
+    spans = run_day({"site": load(1), "battery": battery(min_soc=0.4, self_discharge_per_hour=0.005)})
+    assert spans[-1].after.levels["battery"]["soc"] == approx(0.4)
+
+
+@pytest.mark.parametrize("seed", seeds(40))
+def test_on_any_plant_in_any_state_no_order_asks_what_the_equipment_cannot_do(seed):
+    case = stressed_case(seed)
+    result = apply_rules(case.plant, case.situation)
+    for name, order in result.orders.items():
+        part, response = result.outcome.network.parts[name], result.outcome.responses[name]
+        value = result.outcome.setpoint(name)
+        assert getattr(order, "value", value) == value
+        assert value == 0 or getattr(part.device, "min_load", 0) - 1e-9 <= abs(value) <= 1
+        assert all(excess <= 1e-6 for excess in response.limits.values())
+        assert -1e-6 <= response.states.get("soc", 0) <= 1 + 1e-6
 
 
 @pytest.mark.parametrize(("sell_price", "pv_kw"), [(0.05, 20), (-0.05, 7)])

@@ -17,6 +17,8 @@ from hres.planning.network import Network
 from hres.planning.situation import Situation
 
 OFF = Hold(0.0)
+TRICKLE = 0.02
+"""The largest setpoint that counts as one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,8 +118,16 @@ class Draft:
         if control.role is Role.SCHEDULED:
             return OFF, "off: not needed"
         if control.role is Role.STORE and control.bus == ELECTRICITY:
-            return Follow(0.0, export_kw=0.0), "stores the site's surplus, and serves its load"
+            return Follow(
+                0.0, upper=self._most_discharge(unit), export_kw=0.0
+            ), "stores the site's surplus, and serves its load"
         return Follow(0.0), f"keeps {control.bus} in balance"
+
+    def _most_discharge(self, unit: Unit) -> float:
+        """Where the grid can spare it, a store at the bottom of its band takes a trickle against its own losses."""
+        upper = unit.in_band(unit.spans[SETPOINT])[1]
+        spare = self.units[GRID].spans[NET_EXPORT][0] < 0
+        return upper if spare and -TRICKLE <= upper < 0 else math.inf
 
     def _job_order(self, name: str, job: Job) -> tuple[Order, str]:
         control, held = cycle_control(job, self.histories[name], self.step), self.held.get(name)

@@ -1,7 +1,7 @@
 """Load following: the cheapest set of engines carries what renewables, stores and the grid cannot."""
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from itertools import combinations, product
 
 from hres.control.rules.draft import OFF, Draft, band_ends, running
 from hres.control.rules.jobs import own_surplus_kw
@@ -16,7 +16,6 @@ from hres.planning.balancing.search import clip
 
 # Stores stand in for engines down to the first share of their band. Once engines run, they wait for the second.
 FILL_TO_START, FILL_TO_STOP = 0.1, 0.3
-FILL_TO_REST = 0.6
 REFILL_HOURS = 1
 SPARE_POWER = 0.1
 # A start has to pay for itself within this time, which keeps engines from taking turns.
@@ -31,12 +30,13 @@ def follow_load(draft: Draft) -> None:
     was_running = any(draft.is_on(unit.name) for unit in engines)
     already_kw = sum(draft.outcome().flows_kw[ELECTRICITY][unit.name] for unit in engines)
     load_kw = max(already_kw - own_surplus_kw(draft), 0)
-    stored_kw = _from_stores_kw(draft, FILL_TO_STOP if was_running else FILL_TO_START)
-    sets = list(_allowed_sets(draft, engines))
-    options = [
-        (chosen, kw) for chosen in sets for kw in (load_kw - stored_kw - _import_limit_kw(draft), load_kw - stored_kw)
-    ]
-    chosen, power_kw = min(options, key=lambda option: _badness(draft, option[0], option[1], load_kw, stored_kw))
+    left_kw = load_kw - _from_stores_kw(draft, FILL_TO_STOP if was_running else FILL_TO_START)
+    firm_kw = max(left_kw, load_kw * (1 + SPARE_POWER) - _from_stores_kw(draft, 0)) - _import_limit_kw(draft)
+    # The engines carry either only what the grid cannot, or all that is left.
+    options = product(_allowed_sets(draft, engines), (left_kw - _import_limit_kw(draft), left_kw))
+    chosen, power_kw = min(
+        options, key=lambda option: (_lacking_kw(option[0], firm_kw), _cost_per_hour(draft, left_kw, *option))
+    )
     for unit in chosen:
         reason = draft.reasons[unit.name] if unit.name in draft.locks else "follows the load"
         draft.give(unit.name, running(unit, _share(unit, chosen, power_kw)), reason)
@@ -71,20 +71,12 @@ def _from_stores_kw(draft: Draft, least_fill: float) -> float:
 
 
 def _allowed_sets(draft: Draft, engines: Sequence[Unit]) -> Iterator[list[Unit]]:
-    bound = [unit for unit in engines if draft.locks.get(unit.name, (_saves_a_start(draft, unit),))[0]]
-    free = [unit for unit in engines if unit.name not in draft.locks and unit not in bound]
+    bound = [unit for unit in engines if draft.locks.get(unit.name, (False,))[0]]
+    free = [unit for unit in engines if unit.name not in draft.locks]
     free.sort(key=lambda unit: (not draft.is_on(unit.name), draft.cost_per_hour(unit, 1) / unit.flow_kw(1)))
     for count in range(len(free) + 1):
         for some in combinations(free, count) if len(free) <= MAX_COMBINED_ENGINES else [free[:count]]:
             yield [*bound, *some]
-
-
-def _saves_a_start(draft: Draft, unit: Unit) -> bool:
-    """An engine that could not start again soon runs on, for as long as a store can take its output."""
-    fills = [draft.fill(store, state) for store, state in draft.stores() if state.bus == ELECTRICITY]
-    needed = own_surplus_kw(draft) < 0 and not _import_limit_kw(draft)
-    alone = [other for other in _generators(draft) if draft.is_on(other.name)] == [unit]
-    return needed and alone and draft.short_of_starts(unit) and max(fills, default=1) < FILL_TO_REST
 
 
 def _share(unit: Unit, chosen: Sequence[Unit], power_kw: float) -> float:
@@ -92,19 +84,18 @@ def _share(unit: Unit, chosen: Sequence[Unit], power_kw: float) -> float:
     return clip(power_kw / sum(other.flow_kw(1) for other in chosen), (unit.min_load, 1))
 
 
-def _badness(
-    draft: Draft, chosen: Sequence[Unit], power_kw: float, load_kw: float, stored_kw: float
-) -> tuple[float, float]:
-    """First the power that is lacking, with some to spare; then the cost per hour."""
-    capacity_kw = sum(unit.flow_kw(1) for unit in chosen) + _import_limit_kw(draft)
-    lacking_kw = max(load_kw * (1 + SPARE_POWER) - stored_kw - capacity_kw, 0)
-    cost, left_kw = 0.0, load_kw - stored_kw
+def _lacking_kw(chosen: Sequence[Unit], needed_kw: float) -> float:
+    return round(max(needed_kw - sum(unit.flow_kw(1) for unit in chosen), 0), 3)
+
+
+def _cost_per_hour(draft: Draft, left_kw: float, chosen: Sequence[Unit], power_kw: float) -> float:
+    cost = 0.0
     for unit in chosen:
         share = _share(unit, chosen, power_kw)
         starting = unit.switching.start_cost if unit.switching and not draft.is_on(unit.name) else 0
         cost += draft.cost_per_hour(unit, share) + starting / PAYBACK_HOURS
         left_kw -= unit.flow_kw(share)
-    return round(lacking_kw, 3), cost + draft.import_cost_per_hour(clip(left_kw, (0, _import_limit_kw(draft))))
+    return cost + draft.import_cost_per_hour(clip(left_kw, (0, _import_limit_kw(draft))))
 
 
 def rescue_supply(draft: Draft) -> None:
