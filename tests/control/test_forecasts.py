@@ -66,7 +66,9 @@ def test_an_old_forecast_is_still_used_with_its_age_shown():
     assert rig.forecast("load_kw")[0] == 3
 
 
-@pytest.mark.parametrize("values, hint", [([-5, 2], "sign"), ([2000, 3000], "in W"), ([math.nan], "no usable")])
+@pytest.mark.parametrize(
+    "values, hint", [([-5, 2], "sign"), ([2000, 3000], "in W"), ([math.nan], "no usable"), ([3.4e38], "too large")]
+)
 def test_an_implausible_forecast_leaves_the_last_good_one(values, hint):
     rig = home()
     rig.supply(load_kw=2)

@@ -124,6 +124,10 @@ def test_an_implausible_reading_is_rejected_with_a_hint(device, field, value, hi
     assert (rig.level("battery"), rig.forecast("load_kw")[0]) == approx((0.5, 2))
 
 
+def test_a_placeholder_for_no_value_is_rejected_even_before_anything_is_known():
+    assert Rig({"house": HOUSE}).read("house", power_kw=2**32 - 1).rejections
+
+
 def test_a_true_zero_is_kept_and_ends_the_problem():
     rig = home()
     rig.read("battery", soc=55)

@@ -11,13 +11,15 @@ from hres.control.site import Site, level_range
 from hres.model.arrays import Array
 from hres.model.declaration import State
 from hres.model.horizon import SECONDS_PER_HOUR
-from hres.model.meter import GRID
+from hres.model.meter import GRID, NO_LIMIT_KW
 
 COUNTERS = (IMPORT_KWH, EXPORT_KWH)
 OVER_RATING = 1.5
 """Equipment can pass its rating for a while, but not by this factor."""
 OVER_PLANT, OVER_SERIES = 5, 50
 """A power without a rating is wrong if it is this many times both the plant's ratings and its own highest value."""
+GIGAWATT_KW = 1e6
+"""Too much for any plant, even one of which nothing is known yet. Devices send such numbers to mean "no value"."""
 NOISE = 0.05
 """The share of its range by which a true reading may pass a limit."""
 NOISE_K = 25
@@ -42,7 +44,9 @@ def forecast_fault(site: Site, memory: Memory, series: str, values: Array) -> st
     if not len(values) or not np.isfinite(values).all():
         return "it holds no usable number"
     lowest, highest = float(values.min()), float(values.max())
-    noise = NOISE * max(abs(lowest), abs(highest), 1)
+    if (largest := max(-lowest, highest)) > NO_LIMIT_KW:
+        return f"{largest:g} is too large to be a true value"
+    noise = NOISE * max(largest, 1)
     if lowest < facts.lowest - noise:
         return f"{lowest:g} is below the least possible, {facts.lowest:g} {facts.unit}".rstrip() + "; check its sign"
     if highest > facts.highest + noise:
@@ -54,6 +58,8 @@ def forecast_fault(site: Site, memory: Memory, series: str, values: Array) -> st
 
 def is_beyond_plant(site: Site, memory: Memory, series: Iterable[str], power_kw: float) -> bool:
     """Whether a power that has no rating is out of all proportion. Without enough to compare with, it is not."""
+    if power_kw > GIGAWATT_KW:
+        return True
     if power_kw <= OVER_PLANT * site.rated_kw:
         return False
     peaks_kw = [_highest_seen(memory, name) for name in series]
