@@ -11,6 +11,7 @@ which pays when the day ends at negative prices.
 
 import argparse
 import json
+import os
 import shutil
 import statistics
 import subprocess
@@ -49,7 +50,7 @@ def emhass_python(folder):
         if uv := shutil.which("uv"):
             make, install = (
                 [uv, "venv", "--allow-existing", "-p", sys.executable],
-                [uv, "pip", "install", "--compile-bytecode", "-p", python],
+                [uv, "pip", "install", "-p", python],
             )
         else:
             make, install = [sys.executable, "-m", "venv"], [python, "-m", "pip", "install"]
@@ -89,6 +90,9 @@ def rows(arguments, python, folder):
             "EMHASS": partial(run_emhass, python, folder / "day.json"),
             "EMHASS, no gap": partial(run_emhass, python, folder / "day.json", lp_solver_mip_rel_gap=0),
         }
+        if day == arguments.days[0]:  # Untimed, so that both have their bytecode.
+            planners["hres"]()
+            planners["EMHASS"]()
         ours = None
         for name, run in planners.items():
             results, process_s = zip(*(timed(run, 1) for _ in range(arguments.repeats)), strict=True)
@@ -106,6 +110,8 @@ def main():
     parser.add_argument("--environment", type=Path, default=Path.home() / ".cache" / "hres-benchmarks" / "emhass")
     arguments = parser.parse_args()
     python = emhass_python(arguments.environment)
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    os.environ["PYTHONPYCACHEPREFIX"] = str(arguments.environment.absolute() / "bytecode")
     columns = {"day": "", "planner": "", "valid": "", "cost": ".3f", "plan s": ".3f", "times our plan": ".1f"}
     columns |= {"process s": ".2f", "times our process": ".1f"}
     with tempfile.TemporaryDirectory() as folder:

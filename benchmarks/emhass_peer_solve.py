@@ -17,7 +17,7 @@ W_PER_KW = 1000
 
 
 def settings_of(problem):
-    """The same plant in EMHASS's keys. Its battery limits are at the cells, ours at the terminals."""
+    """The same plant in EMHASS's keys. Its discharge limit is at the cells, ours at the terminals."""
     config, step_minutes = problem["config"], problem["config"]["horizon"]["step_minutes"]
     store, job = config["devices"]["battery"], config["devices"]["job"]
     opens, closes = (int(clock[:2]) * 60 // step_minutes for clock in job["window"])
@@ -30,7 +30,7 @@ def settings_of(problem):
         "set_use_battery": True,
         "set_nodischarge_to_grid": False,
         "battery_nominal_energy_capacity": W_PER_KW * store["capacity_kwh"],
-        "battery_charge_power_max": W_PER_KW * store["charge_kw"] * store["charge_efficiency"],
+        "battery_charge_power_max": W_PER_KW * store["charge_kw"],
         "battery_discharge_power_max": W_PER_KW * store["discharge_kw"] / store["discharge_efficiency"],
         "battery_charge_efficiency": store["charge_efficiency"],
         "battery_discharge_efficiency": store["discharge_efficiency"],

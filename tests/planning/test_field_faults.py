@@ -145,3 +145,10 @@ def test_a_battery_works_once_the_spread_pays():
 def test_a_store_without_a_target_is_not_emptied_for_a_pittance():
     plan = checked_plan(case_of({"site": load(0), "battery": battery()}, tariff=market(0.25, 0.01), hours=3))
     assert plan.devices["battery"]["soc"][-1] == pytest.approx(0.5, abs=2e-4)
+
+
+def test_a_full_battery_makes_room_while_buying_pays():
+    """Its losses are paid for: what it gives the site in one step, it takes back with interest in the next."""
+    devices = {"site": load(5), "battery": battery(initial_soc=1, final_soc=1, **LOSSY)}
+    plan = checked_plan(case_of(devices, tariff=market(-0.38, -0.5), hours=0.5))
+    assert plan.total_cost == pytest.approx(-0.38 * (10 + 5 * (1 - 0.95**2)) / 4, abs=1e-3)

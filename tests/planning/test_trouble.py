@@ -47,7 +47,7 @@ def test_an_early_deadline_keeps_the_last_plan_s_decisions(case):
     earlier = case.plan()
     plan = plan_until(case, 0.5, warm_start=earlier.warm_start)
     assert plan.shortfalls == []
-    assert plan.total_cost == pytest.approx(earlier.total_cost, rel=1e-3)
+    assert plan.on["engine"].tolist() == earlier.on["engine"].tolist()
 
 
 def test_the_seconds_come_from_the_stopwatch(case):
