@@ -8,12 +8,14 @@ UV := $(TOOLS)/bin/uv
 BIN := $(VENV)/bin
 
 # uv fetches from the addresses in the lock file. Where only a mirror can be reached, pip installs the same versions from it.
+# Bytecode is compiled here because, where Python may not write it, every start would take twice as long.
 define install
 	@echo "Setting up $(VENV)"
 	@test -x $(BIN)/python || $(PYTHON) -m venv --without-pip $(VENV)
-	@UV_PROJECT_ENVIRONMENT="$(abspath $(VENV))" $(UV) sync --quiet --frozen --inexact --python $(BIN)/python $(1) || { \
+	@UV_PROJECT_ENVIRONMENT="$(abspath $(VENV))" $(UV) sync --quiet --frozen --inexact --compile-bytecode --python $(BIN)/python $(1) || { \
 		$(UV) export --quiet --frozen --no-hashes --python $(BIN)/python --output-file $(VENV)/requirements.txt $(1) && \
 		PYTHONPATH=$(TOOLS) $(PYTHON) -m pip --python $(BIN)/python install --quiet --no-deps -r $(VENV)/requirements.txt; }
+	@$(BIN)/python -m compileall -q controller plugins
 	@touch $@
 endef
 
