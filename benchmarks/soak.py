@@ -103,7 +103,8 @@ class Soak:
         stamp = [*plan["times"], plan["end"]][1]
         for device, field, noise in [("battery", "soc", 0.005), ("tank", "temperature_c", 0.2)]:
             value = plan["devices"][device][field][0] + self.chance.uniform(-noise, noise)
-            self.rig.publish(f"measurement/{device}", {field: value, "time": stamp})
+            payload = json.dumps({field: value, "time": stamp})
+            self.rig.client.connection.publish(f"{self.rig.prefix}/measurement/{device}", payload)  # lost in an outage
 
     def kill_daemon(self):
         time.sleep(self.chance.uniform(0, STEP_S / self.speed))

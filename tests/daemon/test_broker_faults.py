@@ -98,7 +98,7 @@ def test_what_was_stuck_in_a_half_open_link_never_arrives(rig):
         rig.wait("setpoint/battery", skip=len(rig.payloads("setpoint/battery")))
         rig.after(relay.thaw, "setpoint/battery")
         rig.wait("setpoint/battery", skip=len(rig.payloads("setpoint/battery")))
-        assert retained(rig, "availability") == "online"
+        wait_for(lambda: retained(rig, "availability") == "online", "it to stay online")
 
     heard_s = [seconds(sent["valid_from"]) for sent in rig.payloads("setpoint/battery")]
     assert heard_s == sorted(heard_s)

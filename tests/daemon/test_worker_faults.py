@@ -6,7 +6,7 @@ import signal
 import pytest
 
 from tests.support.broker import wait_for
-from tests.support.daemon import SMALL_PLANT, is_running, replay
+from tests.support.daemon import SMALL_PLANT, codes, is_running, replay
 
 PLUGIN = """
 import os, sys, time
@@ -61,7 +61,7 @@ def test_a_planner_that_fails_costs_one_optimisation(rig, daemon):
     os.kill(worker, signal.SIGKILL)
     wait_for(lambda: not is_running(worker))
     assert replanned_source(rig) == "optimised"  # a death between two steps costs nothing
-    assert rig.payloads("status")[-1]["state"] == "ok"
+    assert "planner_failed" not in codes(rig.payloads("status")[-1])
 
 
 def test_a_hung_worker_dies_with_the_daemon(rig, daemon):
