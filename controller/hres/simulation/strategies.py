@@ -29,6 +29,8 @@ from hres.simulation.study import Study
 
 HINDSIGHT_DAYS = 3
 """The length of a window. Only its first day is carried out."""
+HINDSIGHT_EFFORT = 8
+"""It searches once a day, where the controller improves on its last plan at every step."""
 RELEASED = "released"
 
 
@@ -101,7 +103,8 @@ class Hindsight:
         if self.window is None or state.time_s >= _lasts_until_s(self.window):
             situation = study.simulated.situation(state, _window_end_s(study, state.time_s))
             warm_start = self.window.warm_start if self.window else None
-            self.window = make_plan(study.plant, situation, study.solver, warm_start)
+            thorough = study.solver.model_copy(update={"effort": max(study.solver.effort, HINDSIGHT_EFFORT)})
+            self.window = make_plan(study.plant, situation, thorough, warm_start)
         plan, step = self.window, self.window.horizon.step_at(state.time_s)
         orders = {name: Hold(float(plan.controls[name][SETPOINT][step])) for name in plan.on}
         self.sources["optimised"] += 1
