@@ -1,1 +1,5 @@
 """Sequential linear programming for any smooth problem. It knows nothing of energy."""
+
+from hres.solver.minimize import slp
+
+__all__ = ["slp"]

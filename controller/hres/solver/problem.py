@@ -41,21 +41,44 @@ class Options:
     ratio_bad: float = 0.10  # ρ_bad
     ratio_good: float = 0.75  # ρ_good
     initial_radius: float = 1  # Δ₀
-    initial_penalty: float = 10  # μ₀
+    initial_penalty: float = 1e3  # μ₀
     max_penalty: float = 1e8  # μ_max
     penalty_factor: float = 0.5  # σ
-    max_iterations: int = 500  # j_max
+    max_iterations: int = 1000  # j_max
     final_tolerance: float = 1e-8
     """The violation that a solution may keep. ε_f is too loose for that: defects add up along a trajectory."""
-    reduction_tolerance: float = 1e-10
+    reduction_tolerance: float = 0
     """A predicted reduction below this is negligible. An LP with ties never returns a zero step."""
-    merit: Literal["penalty", "multipliers"] = "penalty"
+    merit: Literal["penalty", "multipliers"] = "multipliers"
     """Whether the ratio test weighs every violation by μ, as the paper does, or each by its own multiplier."""
+    curvature: bool = False
+    """Whether a quasi-Newton step follows each LP. Every `x_scale` must then be finite."""
+
+    def check(self) -> None:
+        """Raises a ValueError for values with which the iteration would not end, or end wrongly."""
+        rules = {
+            "trust_region in ('component', 'common')": self.trust_region in ("component", "common"),
+            "merit in ('penalty', 'multipliers')": self.merit in ("penalty", "multipliers"),
+            "0 ≤ ratio_accept ≤ ratio_bad < ratio_good": 0 <= self.ratio_accept <= self.ratio_bad < self.ratio_good,
+            "0 < initial_radius < ∞": 0 < self.initial_radius < np.inf,
+            "initial_penalty > 0": self.initial_penalty > 0,
+            "0 < max_penalty < ∞": 0 < self.max_penalty < np.inf,
+            "0 < penalty_factor < 1": 0 < self.penalty_factor < 1,
+            "0 ≤ maxiter < ∞": 0 <= self.max_iterations < np.inf,
+            "step_tolerance (tol) ≥ 0": self.step_tolerance >= 0,
+            "reduction_tolerance ≥ 0": self.reduction_tolerance >= 0,
+            "feasibility_tolerance > 0": self.feasibility_tolerance > 0,
+            "final_tolerance > 0": self.final_tolerance > 0,
+        }
+        if broken := [rule for rule, holds in rules.items() if not holds]:
+            raise ValueError(f"options: out of range. Keep {' and '.join(broken)}.")
 
 
 class Status(Enum):
     CONVERGED = "converged to a local solution"
     INFEASIBLE = "the problem appears infeasible"
+    UNBOUNDED = "the problem appears unbounded"
+    UNDEFINED = "a function or its derivative is not finite at the start"
     ITERATION_LIMIT = "stopped at the iteration limit"
     STOPPED = "stopped by the callback"
     FAILED = "an LP could not be solved"

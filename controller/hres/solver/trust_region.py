@@ -7,7 +7,7 @@ from scipy import sparse
 from hres.solver.lp import Vector
 from hres.solver.problem import Options
 
-_AT_THE_EDGE = 0.8
+_AT_THE_EDGE, _HARDLY = 0.8, 0.01
 
 
 class CommonRegion:
@@ -53,15 +53,21 @@ class ComponentRegion(CommonRegion):
         self._last_step = np.zeros(len(x_scale))
 
     def after_violation(self, step: Vector, jacobian: sparse.csc_array, rows: NDArray[np.bool_]) -> None:
-        """Eq. 29: only the variables that appear in those rows, unless none of them has moved."""
+        """Eq. 29: only the variables that appear in those rows.
+
+        If they have hardly moved, the cause is a variable whose derivative only happens to be zero here.
+        """
         involved = abs(jacobian).T @ rows.astype(float) > 0
-        self._halve(step, involved if self.length(np.where(involved, step, 0)) else np.ones_like(involved))
+        to_blame = self.length(np.where(involved, step, 0)) > _HARDLY * self.length(step)
+        self._halve(step, involved if to_blame else np.ones_like(involved))
 
     def after_ratio(self, step: Vector, ratio: float) -> None:
         super().after_ratio(step, ratio)
         if ratio > self._options.ratio_bad:
             # A variable that turns back is circling an optimum between two vertices.
-            self._radius = np.where(step * self._last_step < 0, self._radius / 2, self._radius)
+            # That alone must not end the iteration, as it may be following a narrow channel.
+            circling = (step * self._last_step < 0) & (self._radius > 4 * self._options.step_tolerance)
+            self._radius = np.where(circling, self._radius / 2, self._radius)
             self._last_step = step
 
     def _held_back(self, step: Vector) -> NDArray[np.bool_]:
