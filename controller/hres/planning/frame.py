@@ -88,7 +88,7 @@ class Frame:
     def _imbalance(self, bus: str) -> tuple[Indices, Indices]:
         """What a bus lacks, and what it has too much of."""
         priority, rows = self.problem.bus_priority(bus), self.effect_rows[self.problem.bus_row(bus)]
-        terms = penalties.PER_KWH[priority] * self.problem.hours, priority, BALANCE_TOLERANCE_KW
+        terms = self.problem.imbalance_per_kwh(bus) * self.problem.hours, priority, BALANCE_TOLERANCE_KW
         return self._slack(rows, 1, *terms), self._slack(rows, -1, *terms)
 
     def _levels(self, store: Store) -> Indices:

@@ -9,8 +9,8 @@ PER_KWH = {
     Priority.TARGET: 30.0,
     Priority.CYCLE: 100.0,
     Priority.BAND: 1e3,  # and per hour spent outside
-    Priority.DEMAND: 5e4,
-    Priority.RULE: 3e5,
+    Priority.DEMAND: 2e4,
+    Priority.RULE: 5e5,
     Priority.ELECTRICITY: 2e6,
 }
 """Each is dearer than whatever the one before could save."""

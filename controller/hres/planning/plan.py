@@ -39,6 +39,8 @@ class SolverReport:
     """LPs solved by the SLP."""
     trouble: str | None = None
     """Why the plan may be dearer than it could be: the deadline, or an error in the search."""
+    is_optimised: bool = True
+    """False if no LP could be solved. The plan is then true, but simple rules would do better."""
 
 
 @dataclass(frozen=True, eq=False)

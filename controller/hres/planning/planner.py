@@ -1,6 +1,7 @@
 """The planner's entry point."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 from hres.model.plant import Plant
@@ -25,29 +26,28 @@ def make_plan(
     began, settings = stopwatch(), settings or SolverSettings()
     problem = Problem(plant, situation)
     strategy = Strategy(problem, settings, Budget(settings.effort, stopwatch, began + settings.deadline_seconds))
-    resumed, trouble = None, None
-    try:
-        resumed = resume(problem, warm_start) if warm_start else None
-        strategy.run(resumed)
-    except DeadlineError:
-        trouble = f"the search met its deadline of {settings.deadline_seconds:g} s"
-    except Exception as error:  # There is always a plan, whatever goes wrong in the search.
-        trouble = f"the search failed: {error!r}"
-
-    best = strategy.best or strategy.polisher.polish(strategy.simplest, problem.resting_point())
-    schedule, point, unserved_kw = best.schedule if best else strategy.simplest, problem.resting_point(), {}
-    if best:
-        imbalances = strategy.polisher.formulation.frame.imbalances.items()
-        point, unserved_kw = (
-            best.point,
-            {bus: best.x[lacking] - best.x[excess] for bus, (lacking, excess) in imbalances},
-        )
+    resumed = resume(problem, warm_start) if warm_start else None
+    trouble = _trouble_of(lambda: strategy.run(resumed))
+    if strategy.best is None:
+        with suppress(Exception):
+            strategy.settle_for_simplest()
+    if best := strategy.best:
+        plan = replayed_plan(problem, best.schedule, best.point, strategy.polisher.unserved_kw(best))
+        searched = resumed.searched if resumed and not strategy.has_searched else searched_now(problem, best.point)
+        plan = replace(plan, warm_start=make_warm_start(problem, best.schedule, best.point, {} if trouble else searched))
     else:
-        trouble = trouble or "the SLP found no setpoints that hold, so every device rests"
-    plan = replayed_plan(problem, schedule, point, unserved_kw)
-    searched = resumed.searched if resumed and not strategy.has_searched else searched_now(problem, point)
-    return replace(
-        plan,
-        warm_start=make_warm_start(problem, schedule, point, searched) if best and not trouble else None,
-        solver=SolverReport(stopwatch() - began, strategy.polisher.iterations, trouble),
-    )
+        plan = replayed_plan(problem, strategy.simplest, problem.resting_point(), {})
+        trouble = f"{trouble or 'the SLP found no setpoints that hold'}, so every device rests"
+    report = SolverReport(stopwatch() - began, strategy.polisher.iterations, trouble, is_optimised=best is not None)
+    return replace(plan, solver=report)
+
+
+def _trouble_of(search: Callable[[], None]) -> str | None:
+    """There is always a plan, whatever goes wrong in the search."""
+    try:
+        search()
+    except DeadlineError:
+        return "the search met its deadline"
+    except Exception as error:
+        return f"the search failed: {error!r}"
+    return None

@@ -18,8 +18,8 @@ from hres.solver.subproblem import Linearisation
 
 _MAX_ROUNDS, _LAZY_ROUNDS = 8, 3
 _ABOVE_ANY_PRICE = 1e12
-_HOLDS = 2e-6
-"""The scaled violation up to which a solution counts as one. The replay takes up the rest."""
+_SCALED_TOLERANCE, _TOLERANCE_KW = 2e-6, 1e-3
+"""The violation up to which a solution counts as one. The replay takes up the rest."""
 _SHRINKING_RADII = (0.03, 0.003)
 
 
@@ -45,11 +45,12 @@ class Polisher:
         self._quick = Slp(self.formulation, self._exact.subproblem)
         self.negligible = 1e-6 * problem.lump * float(problem.hours.sum()) / len(problem.reach_kw)
         self.iterations = 0
+        self._holds = min(_SCALED_TOLERANCE, _TOLERANCE_KW / float(formulation.row_scale.max()))
         self._options = Options(
             **settings.model_dump(exclude={"effort", "deadline_seconds"}),
             initial_penalty=_ABOVE_ANY_PRICE,
             max_penalty=_ABOVE_ANY_PRICE,
-            final_tolerance=_HOLDS,
+            final_tolerance=self._holds,
             reduction_tolerance=self.negligible,
             merit="multipliers",
         )
@@ -70,7 +71,7 @@ class Polisher:
         for attempt in range(_MAX_ROUNDS):
             result = self._settled(x, self.formulation.bounds(*kinks.piece_bounds(walls, above)))
             point = self.formulation.point_at(result.x, result.duals)
-            if result.violation > _HOLDS or (best and result.objective > best.objective - self.negligible):
+            if result.violation > self._holds or (best and result.objective > best.objective - self.negligible):
                 break
             if (wrong := self._harmful_disorder(result, point)).any():
                 above = np.where(wrong & kinks.touched_by(start.controls), kinks.sides(point.controls, prices), above)
@@ -95,10 +96,15 @@ class Polisher:
         bounds = self.formulation.bounds(*kinks.piece_bounds(walls, kinks.sides(solution.point.controls, prices)))
         result = self._trusted(solution.x, bounds)
         point = self.formulation.point_at(result.x, result.duals)
-        if result.violation > _HOLDS or self._harmful_disorder(result, point).any():
+        if result.violation > self._holds or self._harmful_disorder(result, point).any():
             return solution
         refined = self._solution(solution.schedule, point, result, solution.walls)
         return refined if refined.score < solution.score else solution
+
+    def unserved_kw(self, solution: Solution) -> dict[str, Array]:
+        """By bus, what a solution leaves it lacking; negative for too much."""
+        imbalances = self.formulation.frame.imbalances.items()
+        return {bus: solution.x[lacking] - solution.x[excess] for bus, (lacking, excess) in imbalances}
 
     def probe(self, at: Linearisation, kinks: Kinks, walls: Mask, above: Mask) -> LpSolution | None:
         """A single warm LP."""
@@ -119,7 +125,7 @@ class Polisher:
 
     def _settled(self, x: Array, bounds: tuple[Array, Array]) -> Result:
         result = self._run(self._quick, x, bounds, self._every_step_taken)
-        return result if result.violation <= _HOLDS else self._trusted(result.x, bounds)
+        return result if result.violation <= self._holds else self._trusted(result.x, bounds)
 
     def _trusted(self, x: Array, bounds: tuple[Array, Array]) -> Result:
         """Around an optimum off a vertex the gains die out long before the violations do; short steps end those."""
@@ -128,15 +134,15 @@ class Polisher:
         )
         result = self._run(self._exact, x, bounds, loose)
         for radius in _SHRINKING_RADII:
-            if result.violation > _HOLDS:
+            if result.violation > self._holds:
                 short = replace(self._every_step_taken, initial_radius=radius, max_iterations=2)
                 result = self._run(self._exact, result.x, bounds, short)
-        return result if result.violation <= _HOLDS else self._run(self._exact, result.x, bounds, self._options)
+        return result if result.violation <= self._holds else self._run(self._exact, result.x, bounds, self._options)
 
     def _solution(self, schedule: Schedule, point: Point, result: Result, walls: Mask) -> Solution:
         x = self.formulation.in_order(result.x, point)
         shortfalls = self.formulation.frame.shortfalls(x)
-        score = result.objective + self.problem.lump * sum(shortfalls)
+        score = result.objective + sum(self.problem.lumps[priority] for priority in shortfalls)
         for index, choices in schedule.items():
             automaton = self.problem.automata[index]
             path = automaton.paths(choices)
@@ -150,6 +156,6 @@ class Polisher:
         wrong = self.formulation.segments.out_of_order(result.x[self.formulation.pieces])
         if wrong.any():
             objective, rows = self.formulation.evaluate(self.formulation.in_order(result.x, point))
-            if objective <= result.objective + self.negligible and violations(self.formulation, rows).max() <= _HOLDS:
+            if objective <= result.objective + self.negligible and violations(self.formulation, rows).max() <= self._holds:
                 wrong[:] = False
         return wrong

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -59,7 +60,7 @@ class Problem:
         self.price_unit = rough.dearest_per_kwh
         self.kept_per_kwh = {carrier: price / self.price_unit for carrier, price in rough.kept_per_kwh.items()}
         self.lump = sum(self.reach_kw.values())
-        """The price of having a shortfall at all: more than any engine's start and shortest run."""
+        """More than any engine's start and shortest run."""
 
         self.rows: dict[Row, int] = {Row("cost", ""): COST}
         self.units = {name: self._unit(part, states) for name, part in network.parts.items()}
@@ -74,6 +75,17 @@ class Problem:
             for lever in self.levers
             if lever.control is lever.part.setpoint and lever.part.declaration.discrete
         }
+
+    @cached_property
+    def lumps(self) -> dict[Priority, float]:
+        """The price of having a shortfall of some priority at all, so that a small one is not taken to avoid a lesser."""
+        cycles = sum(automaton.cycles_at_stake for automaton in self.automata.values())
+        return {each: self.lump + (each >= Priority.BAND) * each * (self.lump + cycles) for each in Priority}
+
+    def imbalance_per_kwh(self, bus: str) -> Array:
+        """Dearer now than later, by more than a store gains by holding back: a tank cannot save itself for later."""
+        hours_left = np.minimum(self.hours[::-1].cumsum()[::-1], 200)
+        return penalties.PER_KWH[self.bus_priority(bus)] + 2 * penalties.PER_KWH[Priority.BAND] * hours_left
 
     def unit_of(self, lever: Lever) -> Unit:
         return self.units[lever.part.name]

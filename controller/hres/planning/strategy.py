@@ -46,6 +46,9 @@ class Strategy:
         if self.best:
             self.best = self.polisher.refine(self.best)
 
+    def settle_for_simplest(self) -> None:
+        self._offer(self.simplest, self.problem.resting_point())
+
     @cached_property
     def simplest(self) -> Schedule:
         """Each unit as its own rules have it, with no regard for the others."""

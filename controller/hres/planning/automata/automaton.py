@@ -59,6 +59,8 @@ class Automaton:
     """By state."""
     missed: Indices | None = None
     """By edge of the horizon and state: the cycles that are lost there."""
+    cycles_at_stake: float = 0
+    """What losing all of a day's cycles costs."""
     abstractions: Sequence[Indices] = field(default_factory=list)
     """From coarse to fine, a stand-in for each state. Without any, it stays out of the stores' backward passes."""
 

@@ -56,6 +56,7 @@ def job_automaton(lever: Lever, job: Job, history: History, horizon: Horizon, st
         upper=window,
         end_cost=miss_cost * missed[-1] + stakes.kept_per_kwh * put_off_kwh,
         missed=missed,
+        cycles_at_stake=job.cycles * miss_cost,
     )
 
 
@@ -70,8 +71,8 @@ class _Windows:
         self.day: Indices = horizon.days - (starts_s < spans_s[horizon.days - eve - 1, 1])
         self.first_step: Mask = np.diff(self.day, prepend=self.day[0]) > 0
         working = np.array([date.fromordinal(day).weekday() in job.weekdays for day in days])
-        self.due: Indices = job.cycles * working[self.day - eve]
         self._opens_s, self._closes_s = spans_s[self.day - eve].T
+        self.due: Indices = job.cycles * (working[self.day - eve] & (self._closes_s > horizon.start_s))
         self.can_start: Mask = (starts_s >= self._opens_s) & (starts_s + length * self._step_s <= self._closes_s)
         self.can_start[0] &= horizon.start_s == self._boundary_s(horizon.start_s)
 

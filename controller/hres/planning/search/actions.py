@@ -28,6 +28,7 @@ class Limit:
     stores: Mask
     """The stores whose levels it depends on."""
     lump: float = 0
+    """Once, for passing the bound of a store.""" 
     lands: bool = True
     """Whether an action that passes it is held back, rather than only charged."""
 
@@ -176,8 +177,8 @@ def _store_limits(scene: Scene) -> Iterator[Limit]:
     outside_band, last = penalties.PER_KWH[Priority.BAND] * problem.hours, np.arange(problem.steps) == problem.steps - 1
     for slot, store in enumerate(stores):
         own = np.arange(len(stores)) == slot
-        yield Limit(1 + slot, 1, store.ceiling_kwh, outside_band, 1, own, Priority.BAND * problem.lump)
-        yield Limit(1 + slot, -1, -store.floor_kwh, outside_band, 1, own, Priority.BAND * problem.lump)
+        yield Limit(1 + slot, 1, store.ceiling_kwh, outside_band, 1, own, problem.lumps[Priority.BAND])
+        yield Limit(1 + slot, -1, -store.floor_kwh, outside_band, 1, own, problem.lumps[Priority.BAND])
         if store.target_kwh > store.floor_kwh[-1]:
             bound = np.where(last, -store.target_kwh, np.inf)
             yield Limit(1 + slot, -1, bound, last * penalties.FINAL_LEVEL_PER_KWH, 1, own, problem.lump)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from hres.model.arrays import Array, Indices, Mask
-from hres.planning import penalties
 from hres.planning.automata import Automaton
 from hres.planning.budget import Budget
 from hres.planning.problem import Point, Schedule
@@ -14,6 +13,7 @@ from hres.planning.search.cost_to_go import CostToGo
 
 _CANDIDATES_PER_STEP, _CANDIDATES_IF_EXACT = 4000, 1500
 _FIRST_BINS = {0: 1, 1: 40, 2: 14, 3: 8}
+_MOST_REFINEMENT = 64
 _RESERVED_BINS = 8
 _SLOTS = 1 << 16
 _SCATTER = np.random.default_rng(0).integers(1, _SLOTS, 64) | 1
@@ -81,10 +81,9 @@ class _Beam:
                 joint += self.to_go.joint_parts[index].take(states)
         move, slot = actions.distinct[step].take(mode, axis=0).nonzero()
         parent, action = moves.parent.take(move), mode.take(move) * actions.per_mode + slot
-        values, others, shares = actions.land(
-            step, action, labels.levels_kwh.take(parent, axis=1), range(len(actions.limits))
-        )
-        cost = moves.cost.take(move) + self._charged(step, values)
+        before_kwh = labels.levels_kwh.take(parent, axis=1)
+        values, others, shares = actions.land(step, action, before_kwh, range(len(actions.limits)))
+        cost = moves.cost.take(move) + self._charged(step, values, before_kwh)
         levels_kwh = values[1 : 1 + len(self.stores)]
         score = cost + ahead.take(move) + self.to_go.estimate(step + 1, joint.take(move), levels_kwh)
         width = max(int(self.candidates * len(labels.cost) / len(score)), 8)
@@ -112,19 +111,22 @@ class _Beam:
             )
         return _Moves(parent, cost, states, choices)
 
-    def _charged(self, step: int, values: Array) -> Array:
+    def _charged(self, step: int, values: Array, before_kwh: Array) -> Array:
         """The step's cost with what is still beyond a limit. A level beyond the equipment's range is put back."""
         cost: Array = values[0]
         for limit in self.actions.limits:
             excess = limit.sign * values[limit.value] - limit.bound[step]
             if excess.max() > 1e-5:
                 excess = np.maximum(excess - 1e-5, 0)
-                cost += limit.price[step] * excess + limit.lump * np.minimum(excess * limit.price[step] / 10, 1)
+                cost += limit.price[step] * excess
+                if limit.lump:
+                    was_within = limit.sign * before_kwh[limit.value - 1] <= limit.bound[max(step - 1, 0)] + 1e-5
+                    cost += limit.lump * was_within * np.minimum(excess / self.stores[limit.value - 1].tolerance_kwh, 1)
         problem = self.scene.problem
         for level_kwh, store in zip(values[1:], self.stores, strict=False):
             if level_kwh.min() < store.empty_kwh or level_kwh.max() > store.full_kwh:
                 possible_kwh = level_kwh.clip(store.empty_kwh, store.full_kwh)
-                cost += penalties.PER_KWH[problem.bus_priority(store.state.bus)] * np.abs(level_kwh - possible_kwh)
+                cost += problem.imbalance_per_kwh(store.state.bus)[step] * np.abs(level_kwh - possible_kwh)
                 level_kwh[:] = possible_kwh
         return cost
 
@@ -137,7 +139,7 @@ class _Beam:
             key += scatter * (fill * self.bins).astype(np.intp)
         survivors = self._best_of_each(key, score)
         if len(survivors) < 3 * width:
-            self.bins = min(self.bins * 1.3, 64 * self.least_bins)
+            self.bins = min(self.bins * 1.3, _MOST_REFINEMENT * self.least_bins)
         elif len(survivors) > 6 * width:
             self.bins = max(self.bins / 1.3, self.least_bins)
         survivors = survivors[score.take(survivors).argsort()]

@@ -16,13 +16,14 @@ from hres.planning.problem import Schedule
 from hres.planning.search.actions import Actions
 from hres.planning.search.scene import Scene
 
-_GRID_POINTS = {1: 64, 2: 33, 3: 24}
+_GRID_POINTS = {1: 96, 2: 40, 3: 24}
 _JOINT_STATES = 48
+_LEAST_PRICE = 0.15
 
 
 class CostToGo:
     def __init__(self, actions: Actions, usual: Schedule, stiffness: float, budget: Budget) -> None:
-        """`stiffness` is the price of a kWh beyond a limit. The true one would blur far back through the grid.
+        """`stiffness` is what a kWh beyond a limit costs, over the store's own price. The true penalty would blur the grid.
 
         In the stores' passes the loads keep to `usual`, or without that to what is cheapest at the prices.
         """
@@ -63,6 +64,11 @@ class CostToGo:
         below = position.astype(np.intp)
         return below, position - below
 
+    def _typical_price(self, slot: int) -> float:
+        problem = self._actions.scene.problem
+        to_make = problem.kept_per_kwh.get(problem.network.carriers[self._stores[slot].state.bus], 1)
+        return min(max(float(np.abs(self._actions.store_prices[slot]).max()), to_make, _LEAST_PRICE), 1)
+
     def _store_pass(self, slot: int) -> Array:
         """By edge, grid point and joint state."""
         actions, engines, store = self._actions, self._engines, self._stores[slot]
@@ -72,6 +78,7 @@ class CostToGo:
         limits = [index for index, limit in enumerate(actions.limits) if limit.stores[slot]]
         prices = np.vstack([np.ones(self._steps), actions.store_prices])
         prices[1 + slot] = 0
+        stiffness = self._stiffness * self._typical_price(slot)
         entered = np.empty((self._points, engines.count))
         for step in reversed(range(self._steps)):
             self._budget.check()
@@ -83,7 +90,7 @@ class CostToGo:
             costs = prices[:, step] @ values[: len(prices)]
             for limit in (actions.limits[index] for index in limits):
                 if limit.bound[step] < np.inf:
-                    price = min(limit.price[step], self._stiffness * limit.kwh_per_unit)
+                    price = min(limit.price[step], stiffness * limit.kwh_per_unit)
                     costs += price * np.maximum(limit.sign * values[limit.value] - limit.bound[step], 0)
             below, share = self._on_grid(slot, values[1 + slot])
             first = 0

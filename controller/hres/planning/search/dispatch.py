@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from hres.model.arrays import Array, Indices, Mask
-from hres.planning import penalties
 from hres.planning.levers import Lever
 from hres.planning.search.scene import Scene
 from hres.planning.search.simplex import Dispatches, vertices
@@ -61,8 +60,9 @@ def dispatch(scene: Scene, levers: Sequence[Lever], resting: Array, balanced: li
     columns = np.concatenate(
         [constant[:, None][:, :0], *(c.effects[1:, 1:] - c.effects[1:, :1] for c in moving)], axis=1
     )
-    weights_per_kwh = [penalties.PER_KWH[problem.bus_priority(scene.keys[row].name)] for row in balanced]
-    prices_of_shortfall = np.outer(weights_per_kwh, np.tile(problem.hours, modes))
+    names = [scene.keys[row].name for row in balanced]
+    prices_of_shortfall = np.tile(np.reshape([problem.imbalance_per_kwh(bus) for bus in names], (-1, problem.steps)) * problem.hours, modes)
+    lumps = np.reshape([problem.lumps[problem.bus_priority(bus)] for bus in names], (-1, 1))
     buses = slice(1, 1 + len(balanced))
     lps = Dispatches(
         costs=columns[0],
@@ -74,7 +74,7 @@ def dispatch(scene: Scene, levers: Sequence[Lever], resting: Array, balanced: li
     )
     lp, weights = _distinct(lps, *vertices(lps))
     miss_kw = np.abs(np.einsum("bwv,wv->bv", lps.flows[:, :, lp], weights) - lps.needs[:, lp])
-    shortfall_cost = (prices_of_shortfall[:, lp] * np.where(miss_kw > 1e-5, miss_kw, 0)).sum(axis=0)
+    shortfall_cost = np.where(miss_kw > 1e-4, lumps + prices_of_shortfall[:, lp] * miss_kw, 0).sum(axis=0)
     source, distinct = _padded(lp, modes, problem.steps)
     controls = {choice.lever.index: choice.points[0].reshape(modes, 1, -1) for choice in choices}
     for index, choice in enumerate(moving):

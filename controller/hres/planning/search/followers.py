@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from hres.model.arrays import Array
-from hres.planning import penalties
 from hres.planning.levers import Lever
 from hres.planning.search.scene import Scene
 
@@ -47,7 +46,7 @@ def follow(scene: Scene, row: int, levers: Sequence[Lever], left_kw: Array) -> t
     def beyond(power_kw: Array | float) -> Array:
         return np.concatenate([needed_kw[:1] - power_kw, needed_kw[1:]])
 
-    unmet = penalties.PER_KWH[problem.bus_priority(scene.keys[row].name)] * problem.hours
+    unmet = problem.imbalance_per_kwh(scene.keys[row].name) * problem.hours
     hinges = [(-needed_kw, unmet, True), (beyond(widths_kw.sum(axis=0)), unmet, True)]
     hinges += [
         (beyond(power_kw), rise, False) for power_kw, rise in zip(reached_kw, np.diff(rates, axis=0), strict=False)

@@ -39,7 +39,9 @@ def make_groups(problem: Problem) -> list[Group]:
     circuits = _circuits(problem)
     shared = _responsive([circuit for circuit in circuits if not any(map(_remembers, circuit))])
     cores = [circuit for circuit in circuits if any(map(_remembers, circuit))]
-    if len(problem.stores) <= MAX_STORES:
+    # Circuits that meet only at a grid connection hardly feel each other.
+    entwined = problem.network.plant.grid.stands_alone or sum(len(core) > 1 for core in cores) <= 1
+    if entwined and len(problem.stores) <= MAX_STORES:
         cores = [[unit for core in cores for unit in core]]
     else:
         cores = [

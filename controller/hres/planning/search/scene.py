@@ -7,7 +7,7 @@ import numpy as np
 
 from hres.model.arrays import Array, Indices, Values
 from hres.model.charges import PeakCharge
-from hres.model.declaration import ELECTRICITY
+from hres.model.declaration import Role
 from hres.model.meter import GRID, IMPORT_TALLY
 from hres.planning.automata import Automaton
 from hres.planning.automata.direction import direction_automaton
@@ -16,6 +16,7 @@ from hres.planning.levers import Lever
 from hres.planning.problem import Point, Problem
 from hres.planning.search.groups import Group
 
+_MOST_DIRECTIONS = 2
 _HIGHEST_PRICE = 20
 """A dual above this stems from a shortfall, and says nothing about ordinary choices."""
 
@@ -121,10 +122,12 @@ class Scene:
         return replace(lever, knots=np.sort(knots, axis=0))
 
     def _directions(self) -> list[Automaton]:
-        """Where selling pays more than buying, the meter's direction is a decision like on and off."""
-        meter = self.problem.units[GRID].levers[0]
-        effects = self._raw_sweep(meter, np.array([[-1e-3], [1e-3]]) + np.zeros(self.problem.steps))
-        effects[self.keys.index(Row("bus", ELECTRICITY))] = 0
-        concave = np.einsum("rvt,rt->t", effects, self.prices) < -1e-9
-        concave &= (meter.knots[0] < 0) & (meter.knots[-1] > 0)
-        return [direction_automaton(meter, concave)] if concave.any() else []
+        """Where going both ways at once would pay, the direction of the meter or a battery is a decision like on and off."""
+        found = []
+        for lever in reversed(self.levers):
+            if lever.part.name == GRID or (lever.control.role is Role.STORE and lever.index not in self.problem.holds):
+                effects = self._raw_sweep(lever, np.array([[-1e-3], [1e-3]]) + np.zeros(self.problem.steps))
+                concave = np.einsum("rvt,rt->t", effects, self.prices) < -1e-9
+                if (concave := concave & (lever.knots[0] < 0) & (lever.knots[-1] > 0)).any():
+                    found.append(direction_automaton(lever, concave))
+        return found[:_MOST_DIRECTIONS]

@@ -16,7 +16,7 @@ from hres.planning.search.scene import Scene
 @dataclass(frozen=True)
 class Manner:
     stiffness: float = 3
-    """What the backward passes charge for a kWh beyond a limit."""
+    """What the backward passes charge for a kWh beyond a limit, over the store's own price."""
     may_break_rules: bool = False
 
 
