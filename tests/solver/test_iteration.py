@@ -138,3 +138,8 @@ def test_an_infinite_slope_at_a_bound_is_kept_clear_of():
 def test_a_start_outside_the_domain_is_called_so():
     result = slp(lambda x: x[0] if x[0] > 0 else np.nan, [-1])
     assert (result.success, result.status, result.x[0]) == (False, 5, -1)
+
+
+def test_a_huge_penalty_does_not_break_the_lp():
+    problem = PROBLEMS["hs39"]
+    assert problem.is_solved_by(problem.solve(slp, problem.infeasible, initial_penalty=1e6))

@@ -8,8 +8,8 @@ from scipy import sparse
 from hres.solver.lp import LinearProgram, LpSolution, Vector, WarmLp
 from hres.solver.problem import Problem
 
-_LARGEST_GAIN, _DEAREST_SLACK = 1e2, 1e12
-"""HiGHS takes costs below 1e-7 for zero, and loses its way among those that are much larger than these."""
+_LARGEST_GAIN, _DEAREST_SLACKS = 1e2, (1e12, 1e7)
+"""HiGHS takes costs below 1e-7 for zero, and can fail on very large ones. Cheaper slacks are then tried."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +92,10 @@ class ScaledSubproblem(Subproblem):
             np.minimum(problem.row_lower - at.constraints, 2 * row_unit) / row_unit,
             np.maximum(problem.row_upper - at.constraints, -2 * row_unit) / row_unit,
         )
-        found = self._solve_slacked(program, np.minimum(row_penalties, _DEAREST_SLACK * cost_unit) / cost_unit)
-        return found and LpSolution((at.x + found.x * unit).clip(lower, upper), found.duals * cost_unit / row_unit)
+        for dearest in _DEAREST_SLACKS:
+            if found := self._solve_slacked(program, np.minimum(row_penalties, dearest * cost_unit) / cost_unit):
+                return LpSolution((at.x + found.x * unit).clip(lower, upper), found.duals * cost_unit / row_unit)
+        return None
 
 
 def _in_units(jacobian: sparse.csc_array, unit: Vector) -> tuple[sparse.csc_array, Vector]:
