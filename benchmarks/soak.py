@@ -191,7 +191,7 @@ def report(soak):
     checks = {
         f"steps missed while the broker was up: {missed} ({in_outages} around outages)": not missed,
         f"limits broken: {len(broken)} {broken[:5] or ''}": not broken,
-        f"peak memory: {max(sizes_mb):.0f} MB (limit {LIMIT_MB})": max(sizes_mb) < LIMIT_MB,
+        f"most memory as a step ends: {max(sizes_mb):.0f} MB (limit {LIMIT_MB})": max(sizes_mb) < LIMIT_MB,
         f"memory after half the run, and at its end: {middle_mb:.1f}, {last_mb:.1f} MB": last_mb - middle_mb < FLAT_MB,
         f"largest state file: {soak.largest_state / 1e6:.1f} MB": soak.largest_state < MAX_STATE_BYTES,
         f"internal errors since the last kill: {internal}; exit code {soak.exit_code}": not (
