@@ -78,6 +78,21 @@ class State:
     """At the horizon's end the store holds at least as much energy as at this level."""
     tolerance: float = 2e-4
     """How far past a limit still counts as on it."""
+    due: Value | None = None
+    """The level owed at each step's end, NaN where none is: a deadline. It gives way as a job's cycle does."""
+
+
+@dataclass(frozen=True)
+class SharedLimit:
+    """In each step, what all devices put under this name in `Response.shared_kw` adds up to at most 0."""
+
+    name: str
+    code: str
+    subject: str
+    """With `code`, what its shortfall names."""
+    priority: Priority | None
+    """Without one it is only a wish: passing it is no shortfall, but each kWh counts as `weight` of the dearest."""
+    weight: float = 0
 
 
 @dataclass(frozen=True)
@@ -117,6 +132,7 @@ class Declaration:
     """The priority of each of the response's `misses_kw`, and of each total limit's code."""
     charges: Sequence[Charge] = ()
     total_limits: Sequence[TotalLimit] = ()
+    shared_limits: Sequence[SharedLimit] = ()
     generation: Generation | None = None
 
 
@@ -134,6 +150,8 @@ class Response:
     """By fuel, at its lower heating value. The core prices it."""
     limits: Mapping[str, Value] = field(default_factory=dict)
     """What the equipment cannot do: each must be at most 0, and is so at a setpoint of 0. In setpoint units."""
+    shared_kw: Mapping[str, Value] = field(default_factory=dict)
+    """This device's part in each `SharedLimit`. A name that nobody declares is ignored."""
     misses_kw: Mapping[str, Value] = field(default_factory=dict)
     """By shortfall code: what should be 0, but may give way."""
     tallies: Mapping[str, Value] = field(default_factory=dict)

@@ -1,13 +1,15 @@
 """A device's response as one array, so that the planner can treat all devices alike."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from hres.model.arrays import Array, Indices, Value, Values
 from hres.model.declaration import Response, Role
+from hres.model.meter import GRID
 from hres.planning import penalties
 from hres.planning.levers import Lever
 from hres.planning.network import Part
@@ -17,21 +19,28 @@ from hres.planning.stores import Store
 class Row(NamedTuple):
     """One thing that devices contribute to in each step."""
 
-    kind: Literal["cost", "bus", "store", "limit", "tally"]
+    kind: Literal["cost", "bus", "store", "limit", "shared", "tally"]
     name: str
     device: str = ""
+
+    @property
+    def is_rate(self) -> bool:
+        """Whether it counts per hour, so that its price is in proportion to the step's length."""
+        return self.kind in ("bus", "shared", "tally")
 
 
 COST = 0
 """The index of the objective among the rows."""
 
 
-def rows_of(part: Part, response: Response, tallies: set[str]) -> list[Row]:
+def rows_of(part: Part, response: Response, tallies: Container[str], shared: Container[str]) -> list[Row]:
+    """`tallies` and `shared` are those that something depends on."""
     return [
         Row("cost", ""),
         *(Row("bus", bus) for bus in response.flows_kw),
         *(Row("store", state, part.name) for state in response.states),
         *(Row("limit", limit, part.name) for limit in response.limits),
+        *(Row("shared", name) for name in response.shared_kw if name in shared),
         *(Row("tally", tally) for tally in response.tallies if tally in tallies),
     ]
 
@@ -65,11 +74,23 @@ class Unit:
         effects = self.effects({lever.control.name: np.vstack([lever.rest, values])}, levels_kwh)
         return effects[:, 1:] - effects[:, :1]
 
+    @cached_property
+    def _earliness(self) -> Array:
+        edges_s = self.part.context.horizon.edges_s
+        earliness: Array = penalties.EARLY_PER_KWH * (edges_s[-1] - edges_s[1:]) / (edges_s[-1] - edges_s[0])
+        return earliness
+
     def _effect(self, key: Row, response: Response) -> Value:
         if key.kind == "store":
             state = next(state for state in self.part.declaration.states if state.name == key.name)
             return response.states[key.name] * state.kwh_per_unit
-        return {"bus": response.flows_kw, "limit": response.limits, "tally": response.tallies}[key.kind][key.name]
+        fields = {
+            "bus": response.flows_kw,
+            "limit": response.limits,
+            "shared": response.shared_kw,
+            "tally": response.tallies,
+        }
+        return fields[key.kind][key.name]
 
     def _objective(self, controls: Values, response: Response) -> Value:
         per_hour: Value = sum(self.part.costs_per_hour(response).values(), 0.0) / self.price_unit
@@ -81,5 +102,7 @@ class Unit:
             elif control.role is Role.CURTAILABLE:
                 # The setpoint counts too, so that it stays at 1 while there is nothing to curtail.
                 given = response.flows_kw[control.bus] + controls[control.name]
-                per_hour = per_hour - penalties.CURTAILMENT_PER_KWH * given
+                per_hour = per_hour - (penalties.CURTAILMENT_PER_KWH + self._earliness) * given
+            elif self.part.name == GRID:
+                per_hour = per_hour + self._earliness * np.abs(response.flows_kw[control.bus])
         return per_hour * self.part.context.hours

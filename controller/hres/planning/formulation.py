@@ -40,8 +40,8 @@ class Formulation:
             self.x_scale[unit.columns[bending]] = np.where(unit.widths[bending] > 0, unit.widths[bending], np.inf)
         self.slacked = np.zeros(builder.height, dtype=bool)
         self.slacked[self._pattern.rows[np.isfinite(self.x_scale)[self._pattern.columns]]] = True
-        # Balances and tallies have an unrestrained variable of their own.
-        self.slacked[self.frame.effect_rows[[row.kind in ("bus", "tally") for row in problem.rows]]] = False
+        # Balances, shared limits and tallies have an unrestrained variable of their own.
+        self.slacked[self.frame.effect_rows[[row.is_rate for row in problem.rows]]] = False
         if not self.frame.is_convex:
             self.x_scale[np.array(list(self.frame.tallies.values()))] = _UNRESTRAINED
 
@@ -99,7 +99,8 @@ class Formulation:
         """x in order, and its objective once what it leaves unbalanced is made up at the point's prices."""
         ordered = self.in_order(x, point)
         objective, rows = self.evaluate(ordered)
-        return ordered, objective + float((point.prices * rows[self.frame.effect_rows]).sum())
+        unbalanced = rows - rows.clip(self.row_lower, self.row_upper)
+        return ordered, objective + float((point.prices * unbalanced[self.frame.effect_rows]).sum())
 
     def piece_prices(self, at: Linearisation, prices: Array) -> Array:
         """By piece and step, what raising it would add to the objective at some prices."""

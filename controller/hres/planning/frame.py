@@ -24,13 +24,20 @@ class Frame:
         self.effect_rows: Indices = np.array(
             [
                 objective,
-                *(builder.rows((steps,), -np.inf if row.kind == "limit" else 0, 0) for row in [*problem.rows][1:]),
+                *(
+                    builder.rows((steps,), -np.inf if row.kind in ("limit", "shared") else 0, 0)
+                    for row in [*problem.rows][1:]
+                ),
             ]
         )
         self._slacks: list[tuple[Priority, Indices, float]] = []
         self.imbalances = {bus: self._imbalance(bus) for bus in problem.limited_buses}
         self.levels = np.array([self._levels(store) for store in problem.stores], dtype=np.intp).reshape(-1, steps + 1)
         self.tallies = {row.name: self._tally(index) for row, index in problem.rows.items() if row.kind == "tally"}
+        for key, row in problem.rows.items():
+            if key.kind == "shared":
+                price, priority = problem.shared_per_kwh(key.name), problem.shared_limits[key.name].priority
+                self._slack(self.effect_rows[row], -1, price * problem.hours, priority, BALANCE_TOLERANCE_KW)
         for limit in problem.total_limits:
             self._limit(limit)
         self._concave: list[TotalCharge] = []
@@ -76,13 +83,14 @@ class Frame:
         rows: Indices,
         sign: int,
         cost: Array | float,
-        priority: Priority,
+        priority: Priority | None,
         tolerance: float,
         room: Array | float = np.inf,
     ) -> Indices:
         columns = self._builder.columns(rows.shape, 0, room, cost)
         self._builder.add(rows, columns, sign)
-        self._slacks.append((priority, columns, tolerance))
+        if priority:
+            self._slacks.append((priority, columns, tolerance))
         return columns
 
     def _imbalance(self, bus: str) -> tuple[Indices, Indices]:
@@ -93,8 +101,8 @@ class Frame:
 
     def _levels(self, store: Store) -> Indices:
         problem, builder = self.problem, self._builder
-        worth = penalties.HELD_THROUGHOUT_PER_KWH * problem.hours / problem.hours.sum()
-        worth[-1] += problem.end_worth(store)
+        worth = np.zeros(problem.steps)
+        worth[-1] = problem.end_worth(store)
         start = builder.columns((1,), store.start_kwh, store.start_kwh)
         ends = builder.columns((problem.steps,), -np.inf, np.inf, -worth)
         builder.add(self.effect_rows[problem.store_rows[store.index]], ends, -1)
@@ -106,10 +114,11 @@ class Frame:
                 self._slack(band, sign, outside, Priority.BAND, tolerance_kwh, np.abs(edge_kwh - end_kwh))
             if np.isfinite(end_kwh):
                 self._slack(band, sign, penalties.BEYOND_EQUIPMENT_PER_KWH, Priority.ELECTRICITY, tolerance_kwh)
-        if np.isfinite(store.target_kwh):
-            target = builder.rows((1,), store.target_kwh)
-            builder.add(target, ends[-1:], 1)
-            self._slack(target, 1, penalties.FINAL_LEVEL_PER_KWH, Priority.TARGET, tolerance_kwh)
+        for target in store.targets:
+            owed = np.isfinite(target.levels_kwh)
+            rows = builder.rows(ends[owed].shape, target.levels_kwh[owed])
+            builder.add(rows, ends[owed], 1)
+            self._slack(rows, 1, target.price_per_kwh, target.priority, tolerance_kwh)
         return np.concatenate([start, ends])
 
     def _tally(self, row: int) -> Indices:
@@ -146,6 +155,6 @@ class Frame:
         for store, row in zip(problem.stores, problem.store_rows, strict=True):
             scales[self.effect_rows[row]] = store.size_kwh
         for key, row in problem.rows.items():
-            if key.kind == "tally":
+            if key.kind in ("shared", "tally"):
                 scales[self.effect_rows[row]] = max(problem.reach_kw.values())
         return scales

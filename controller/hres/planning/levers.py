@@ -9,6 +9,7 @@ import numpy as np
 from hres.model.arrays import Array, Values
 from hres.model.declaration import Control, Response, Role
 from hres.model.discrete import Switched
+from hres.model.meter import GRID
 from hres.planning.network import Network, Part
 
 
@@ -30,7 +31,10 @@ class Lever:
 def _knots(network: Network, part: Part, control: Control, lower: Array, upper: Array) -> Array:
     kind = part.declaration.discrete
     least = [kind.min_load] if isinstance(kind, Switched) and control is part.setpoint else []
-    inner = [network.per_step(knot) for knot in (*control.knots, *least, *([0] if control.role is Role.STORE else []))]
+    inner = [
+        network.per_step(knot)
+        for knot in (*control.knots, *least, *([0] if control.role is Role.STORE or part.name == GRID else []))
+    ]
     inner = [knot for knot in inner if not least or (knot >= least[0]).any()]
     knots = np.sort(np.clip([lower, *inner, upper], lower, upper), axis=0)
     distinct: Array = knots[np.append(True, (np.diff(knots, axis=0) > 1e-12).any(axis=1))]

@@ -21,12 +21,14 @@ BROKEN_RULE = 1e5
 """Once for each start too many, run cut short or step in a forbidden state."""
 
 # Tie-breakers, far below a price difference that anyone could measure.
-THROUGHPUT_PER_KWH = 2e-4
+THROUGHPUT_PER_KWH = 4e-4
 """A store that gains nothing by moving rests."""
 CURTAILMENT_PER_KWH = 2e-5
-LEFT_IN_STORE_PER_KWH = 1e-3
+EARLY_PER_KWH = 3e-4
+"""Buying, selling and curtailing wait while they can, as the forecast that calls for them may be wrong."""
+LEFT_IN_STORE_PER_KWH = 2e-3
 """A surplus is stored before it is curtailed, even with the target met."""
-HELD_THROUGHOUT_PER_KWH = 1e-4
-"""It is stored early, while it is certain."""
 LATE_START = 1e-3
-"""A job that gains nothing by waiting starts."""
+"""A job that gains nothing by waiting starts. Per kWh of its cycle, so as to outweigh `EARLY_PER_KWH`."""
+IDLE_BREAK = 1e-3
+"""A break that saves nothing is not taken."""

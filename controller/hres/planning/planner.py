@@ -34,7 +34,9 @@ def make_plan(
     if best := strategy.best:
         plan = replayed_plan(problem, best.schedule, best.point, strategy.polisher.unserved_kw(best))
         searched = resumed.searched if resumed and not strategy.has_searched else searched_now(problem, best.point)
-        plan = replace(plan, warm_start=make_warm_start(problem, best.schedule, best.point, {} if trouble else searched))
+        plan = replace(
+            plan, warm_start=make_warm_start(problem, best.schedule, best.point, {} if trouble else searched)
+        )
     else:
         plan = replayed_plan(problem, strategy.simplest, problem.resting_point(), {})
         trouble = f"{trouble or 'the SLP found no setpoints that hold'}, so every device rests"

@@ -156,6 +156,9 @@ class Polisher:
         wrong = self.formulation.segments.out_of_order(result.x[self.formulation.pieces])
         if wrong.any():
             objective, rows = self.formulation.evaluate(self.formulation.in_order(result.x, point))
-            if objective <= result.objective + self.negligible and violations(self.formulation, rows).max() <= self._holds:
+            if (
+                objective <= result.objective + self.negligible
+                and violations(self.formulation, rows).max() <= self._holds
+            ):
                 wrong[:] = False
         return wrong

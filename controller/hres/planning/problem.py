@@ -56,6 +56,9 @@ class Problem:
         self.levers = make_levers(network, self.reach_kw)
         self.charges = [charge for part in network.parts.values() for charge in part.declaration.charges]
         self.total_limits = [limit for part in network.parts.values() for limit in part.declaration.total_limits]
+        self.shared_limits = {
+            limit.name: limit for part in network.parts.values() for limit in part.declaration.shared_limits
+        }
         rough = rough_prices(network, states)
         self.price_unit = rough.dearest_per_kwh
         self.kept_per_kwh = {carrier: price / self.price_unit for carrier, price in rough.kept_per_kwh.items()}
@@ -78,14 +81,19 @@ class Problem:
 
     @cached_property
     def lumps(self) -> dict[Priority, float]:
-        """The price of having a shortfall of some priority at all, so that a small one is not taken to avoid a lesser."""
+        """The price of having a shortfall of some priority at all, so that the order holds for small ones too."""
         cycles = sum(automaton.cycles_at_stake for automaton in self.automata.values())
         return {each: self.lump + (each >= Priority.BAND) * each * (self.lump + cycles) for each in Priority}
 
     def imbalance_per_kwh(self, bus: str) -> Array:
         """Dearer now than later, by more than a store gains by holding back: a tank cannot save itself for later."""
         hours_left = np.minimum(self.hours[::-1].cumsum()[::-1], 200)
-        return penalties.PER_KWH[self.bus_priority(bus)] + 2 * penalties.PER_KWH[Priority.BAND] * hours_left
+        holding_back: Array = 2 * penalties.PER_KWH[Priority.BAND] * hours_left
+        return penalties.PER_KWH[self.bus_priority(bus)] + holding_back
+
+    def shared_per_kwh(self, name: str) -> float:
+        limit = self.shared_limits[name]
+        return limit.weight if limit.priority is None else penalties.PER_KWH[limit.priority]
 
     def unit_of(self, lever: Lever) -> Unit:
         return self.units[lever.part.name]
@@ -138,7 +146,7 @@ class Problem:
     def _unit(self, part: Part, states: Mapping[str, Mapping[str, Array]]) -> Unit:
         levers = [lever for lever in self.levers if lever.part is part]
         response = part.respond({lever.control.name: lever.rest for lever in levers}, states)
-        keys = rows_of(part, response, self._tallies())
+        keys = rows_of(part, response, self._tallies(), self.shared_limits)
         rows = np.array([self.rows.setdefault(key, len(self.rows)) for key in keys])
         reads = [store for store in self.stores if (store.device, store.state.name) in part.reads.values()]
         return Unit(part, levers, reads, keys, rows, self.price_unit)

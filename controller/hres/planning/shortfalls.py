@@ -52,6 +52,10 @@ def _of_responses(problem: Problem, responses: Mapping[str, Response]) -> Iterat
         priorities = problem.network.parts[name].declaration.priorities
         for code, miss_kw in response.misses_kw.items():
             yield from _of_power(problem, code, name, problem.network.per_step(miss_kw), priorities[code])
+    for limit in problem.shared_limits.values():
+        if limit.priority:
+            excess_kw = problem.network.per_step(sum(each.shared_kw.get(limit.name, 0) for each in responses.values()))
+            yield from _of_power(problem, limit.code, limit.subject, excess_kw, limit.priority)
 
 
 def _of_limits(problem: Problem, tallies: Values) -> Iterator[Shortfall]:
@@ -64,11 +68,10 @@ def _of_limits(problem: Problem, tallies: Values) -> Iterator[Shortfall]:
 def _of_store(problem: Problem, store: Store, ends_kwh: Array) -> Iterator[Shortfall]:
     per_unit = store.state.kwh_per_unit
     emptier, fuller = ("below_band", "above_band") if per_unit > 0 else ("above_band", "below_band")
-    at_the_end = np.arange(problem.steps) == problem.steps - 1
     for code, miss_kwh, priority in (
         (emptier, store.floor_kwh - ends_kwh, Priority.BAND),
         (fuller, ends_kwh - store.ceiling_kwh, Priority.BAND),
-        ("final_target", np.where(at_the_end, store.target_kwh - ends_kwh, 0), Priority.TARGET),
+        *((target.code, target.levels_kwh - ends_kwh, target.priority) for target in store.targets),
     ):
         for start_s, end_s, steps in _runs(problem, miss_kwh, store.tolerance_kwh / 2):
             worst = float(miss_kwh[steps].max() / abs(per_unit))

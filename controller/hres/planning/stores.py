@@ -1,12 +1,25 @@
 """The plant's states, as the planner sees them: energy in kWh, so that more is always fuller."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hres.model.arrays import Array
-from hres.model.declaration import State
+from hres.model.declaration import Priority, State
+from hres.planning import penalties
 from hres.planning.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A level to be reached by the end of some steps."""
+
+    code: str
+    priority: Priority
+    price_per_kwh: float
+    levels_kwh: Array
+    """−∞ in the other steps."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +33,7 @@ class Store:
     floor_kwh: Array
     ceiling_kwh: Array
     """With `floor_kwh`, the operating band at each step's end."""
-    target_kwh: float
+    targets: Sequence[Target]
     span_kwh: tuple[float, float]
     """The levels that a plan is likely to visit."""
 
@@ -33,6 +46,16 @@ class Store:
         return self.state.tolerance * abs(self.state.kwh_per_unit)
 
 
+def _targets(network: Network, state: State) -> Iterator[Target]:
+    if state.final is not None:
+        levels_kwh = network.per_step(-np.inf)
+        levels_kwh[-1] = state.final * state.kwh_per_unit
+        yield Target("final_target", Priority.TARGET, penalties.FINAL_LEVEL_PER_KWH, levels_kwh)
+    if state.due is not None and np.isfinite(state.due).any():
+        levels_kwh = np.nan_to_num(network.per_step(state.due) * state.kwh_per_unit, nan=-np.inf)
+        yield Target("deadline", Priority.CYCLE, penalties.PER_KWH[Priority.CYCLE], levels_kwh)
+
+
 def make_store(network: Network, index: int, device: str, state: State, start: float) -> Store:
     per_unit = state.kwh_per_unit
     start_kwh = start * per_unit
@@ -40,7 +63,8 @@ def make_store(network: Network, index: int, device: str, state: State, start: f
     empty_kwh, full_kwh = min(empty_kwh, start_kwh), max(full_kwh, start_kwh)
     band_kwh = np.sort([network.per_step(edge) * per_unit for edge in state.band], axis=0)
     floor_kwh, ceiling_kwh = band_kwh.clip(empty_kwh, full_kwh)
-    target_kwh = -np.inf if state.final is None else state.final * per_unit
+    targets = list(_targets(network, state))
+    target_kwh = max((target.levels_kwh.max() for target in targets), default=-np.inf)
     likely = [kwh for kwh in (floor_kwh.min(), ceiling_kwh.max(), start_kwh, target_kwh) if np.isfinite(kwh)]
     span_kwh = float(min(likely)), float(max(*likely, min(likely) + 1e-3 * abs(per_unit)))
-    return Store(index, device, state, start_kwh, empty_kwh, full_kwh, floor_kwh, ceiling_kwh, target_kwh, span_kwh)
+    return Store(index, device, state, start_kwh, empty_kwh, full_kwh, floor_kwh, ceiling_kwh, targets, span_kwh)

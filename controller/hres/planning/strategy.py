@@ -69,7 +69,7 @@ class Strategy:
         # The relaxed prices are the better guide, so a plant in closed loop starts from them too.
         self._search_afresh(Manner(), self.budget)
         if not sound and not (len(self._groups) == 1 and self._groups[0].is_simple):
-            self._search_from_best(Manner(), self.budget)
+            self._search_from_best(Manner(stiffness=3), self.budget)
         self._mend()
         self._improve(_MOVES_AFTER_CHANGE if sound else _MOVES)
 

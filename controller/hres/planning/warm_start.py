@@ -87,7 +87,7 @@ def _names(problem: Problem) -> list[str]:
 
 def _per_step(problem: Problem) -> Array:
     """The price of a power is in proportion to its step's length."""
-    return np.where([[row.kind in ("bus", "tally")] for row in problem.rows], problem.hours, 1)
+    return np.where([[row.is_rate] for row in problem.rows], problem.hours, 1)
 
 
 def _nearest(problem: Problem, index: int, wanted: Indices, covered: Mask, point: Point) -> Indices:

@@ -52,7 +52,9 @@ class WarmLp:
 
     def solve(self, program: LinearProgram) -> LpSolution | None:
         """The optimum, or nothing if there is none."""
-        self._update(program)
+        if not self._update(program):
+            self._loaded = None
+            return None
         self._highs.run()
         if self._highs.getModelStatus() not in _SETTLED and not self._solve_afresh():
             return None
@@ -67,11 +69,11 @@ class WarmLp:
         self._highs.setOptionValue("presolve", "off")
         return self._highs.getModelStatus() in _SETTLED
 
-    def _update(self, new: LinearProgram) -> None:
+    def _update(self, new: LinearProgram) -> bool:
+        """Returns whether HiGHS took the model. It refuses absurd numbers."""
         old, self._loaded = self._loaded, new
         if old is None or not self._change_matrix(old.matrix, new.matrix):
-            self._load(new)
-            return
+            return self._load(new)
         highs = self._highs
         changed = _where(old.cost != new.cost)
         highs.changeColsCost(len(changed), changed, new.cost[changed])
@@ -80,6 +82,7 @@ class WarmLp:
         changed = _where((old.row_lower != new.row_lower) | (old.row_upper != new.row_upper))
         bounds = new.row_lower[changed], new.row_upper[changed]
         highs.changeRowsBounds(len(changed), changed, *bounds)  # type: ignore[attr-defined]
+        return True
 
     def _change_matrix(self, old: sparse.csc_array, new: sparse.csc_array) -> bool:
         """Change the entries that differ, unless loading the whole model is quicker."""
@@ -95,11 +98,11 @@ class WarmLp:
             self._highs.changeCoeff(*entry)
         return True
 
-    def _load(self, program: LinearProgram) -> None:
+    def _load(self, program: LinearProgram) -> bool:
         basis, matrix = self._highs.getBasis(), program.matrix
         rows, columns = matrix.shape
         by_column, minimise, offset = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0
-        self._highs.passModel(
+        status = self._highs.passModel(
             *(columns, rows, matrix.nnz, by_column, minimise, offset),
             *(program.cost, program.lower, program.upper, program.row_lower, program.row_upper),
             *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
@@ -107,6 +110,7 @@ class WarmLp:
         )
         if basis.valid:
             self._highs.setBasis(basis)
+        return status != highspy.HighsStatus.kError
 
 
 def _where(mask: NDArray[np.bool_]) -> NDArray[np.int32]:

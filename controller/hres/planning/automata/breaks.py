@@ -43,8 +43,7 @@ def breaks_automaton(lever: Lever, kind: Breaks, history: History, horizon: Hori
         lever,
         start=int(index(history.on, first_timer, first_left)),
         successor=index(OFF_ON, next_timer, next_left),
-        # A break that saves nothing is not taken.
-        cost=np.zeros(broken.shape) + penalties.LATE_START * ~OFF_ON,
+        cost=np.zeros(broken.shape) + penalties.IDLE_BREAK * ~OFF_ON,
         broken=broken,
         option=on[:, 0].astype(np.intp),
         lower=window,

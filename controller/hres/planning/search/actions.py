@@ -28,7 +28,7 @@ class Limit:
     stores: Mask
     """The stores whose levels it depends on."""
     lump: float = 0
-    """Once, for passing the bound of a store.""" 
+    """Once, for passing the bound of a store."""
     lands: bool = True
     """Whether an action that passes it is held back, rather than only charged."""
 
@@ -49,6 +49,9 @@ class Actions:
         followers = {row: followers_of(scene, row) for row in open_rows}
         following = [lever for levers in followers.values() for lever in levers]
         balanced = [row for row in buses if row not in open_rows]
+        shared = [row for row, key in enumerate(scene.keys) if key.kind == "shared"]
+        hinged = [row for row in shared if np.abs(resting[row, 1:]).max(initial=0) > 1e-9]
+        balanced += [row for row in shared if row not in hinged]
         for lever in following:
             resting[balanced, 0] += scene.sweep(lever, scene.near.controls[lever.index])[balanced]
         leading = [lever for lever in scene.levers if lever not in following]
@@ -61,12 +64,15 @@ class Actions:
         effects = _affine_effects(scene, chosen.controls, chosen.distinct.shape)
         limit_rows = [row for row, key in enumerate(scene.keys) if key.kind == "limit"]
         prices = scene.prices.copy()
-        prices[[*scene.store_rows, *open_rows, *limit_rows]] = 0
+        prices[[*scene.store_rows, *open_rows, *limit_rows, *shared]] = 0
         values = [np.einsum("r...t,rt->...t", effects, prices), *effects[scene.store_rows]]
         values[0][0] += chosen.shortfall_cost
         self.limits = list(_store_limits(scene))
         for row in limit_rows:
             self._add_limit(values, effects[row], penalties.BEYOND_EQUIPMENT_PER_KWH, scene.problem.lump / 8)
+        for row in hinged:
+            price = scene.problem.shared_per_kwh(scene.keys[row].name) * scene.problem.hours
+            self._add_limit(values, effects[row], price, float(scene.problem.hours.max()))
         for row, levers in followers.items():
             following_cost, hinges = follow(scene, row, levers, effects[row])
             values[0] += following_cost
@@ -174,11 +180,11 @@ def _affine_effects(scene: Scene, controls: dict[int, Array], shape: tuple[int, 
 
 def _store_limits(scene: Scene) -> Iterator[Limit]:
     problem, stores = scene.problem, scene.group.stores
-    outside_band, last = penalties.PER_KWH[Priority.BAND] * problem.hours, np.arange(problem.steps) == problem.steps - 1
+    outside_band = penalties.PER_KWH[Priority.BAND] * problem.hours
     for slot, store in enumerate(stores):
         own = np.arange(len(stores)) == slot
         yield Limit(1 + slot, 1, store.ceiling_kwh, outside_band, 1, own, problem.lumps[Priority.BAND])
         yield Limit(1 + slot, -1, -store.floor_kwh, outside_band, 1, own, problem.lumps[Priority.BAND])
-        if store.target_kwh > store.floor_kwh[-1]:
-            bound = np.where(last, -store.target_kwh, np.inf)
-            yield Limit(1 + slot, -1, bound, last * penalties.FINAL_LEVEL_PER_KWH, 1, own, problem.lump)
+        for target in store.targets:
+            price = np.full(problem.steps, target.price_per_kwh)
+            yield Limit(1 + slot, -1, -target.levels_kwh, price, 1, own, target.priority * problem.lump)

@@ -120,7 +120,8 @@ class _Beam:
                 excess = np.maximum(excess - 1e-5, 0)
                 cost += limit.price[step] * excess
                 if limit.lump:
-                    was_within = limit.sign * before_kwh[limit.value - 1] <= limit.bound[max(step - 1, 0)] + 1e-5
+                    bound_before = limit.bound[step - 1] if step else np.inf
+                    was_within = limit.sign * before_kwh[limit.value - 1] <= bound_before + 1e-5
                     cost += limit.lump * was_within * np.minimum(excess / self.stores[limit.value - 1].tolerance_kwh, 1)
         problem = self.scene.problem
         for level_kwh, store in zip(values[1:], self.stores, strict=False):
@@ -146,7 +147,7 @@ class _Beam:
         kept = np.arange(len(survivors)) < width
         if len(survivors) > width:
             kept[self._reserved(states.take(move.take(survivors), axis=1), fills.take(survivors, axis=1))] = True
-        return survivors.compress(kept)
+        return survivors[np.flatnonzero(kept)]
 
     def _best_of_each(self, key: Indices, score: Array) -> Indices:
         slots = key & (_SLOTS - 1)
@@ -154,7 +155,8 @@ class _Beam:
         winners = (score == self.best_in_slot.take(slots)).nonzero()[0]
         slots = slots.take(winners)
         self.best_in_slot[slots], self.owner_of_slot[slots] = np.inf, winners
-        return winners.compress(self.owner_of_slot.take(slots) == winners)
+        owners: Indices = winners[self.owner_of_slot.take(slots) == winners]
+        return owners
 
     def _reserved(self, states: Indices, fills: Array) -> Indices:
         """The first label for each unit's on/off state and starts used, in each eighth of a store.
@@ -171,7 +173,8 @@ class _Beam:
         ] or list(eighths)
         slots = np.concatenate(families)[::-1] % (_SLOTS - 15)
         self.owner_of_slot[slots] = np.tile(np.arange(states.shape[1])[::-1], len(families))
-        return self.owner_of_slot.take(slots)
+        firsts: Indices = self.owner_of_slot.take(slots)
+        return firsts
 
     def _trace_back(self) -> tuple[Schedule, Point]:
         label, path = 0, []

@@ -23,7 +23,7 @@ _LEAST_PRICE = 0.15
 
 class CostToGo:
     def __init__(self, actions: Actions, usual: Schedule, stiffness: float, budget: Budget) -> None:
-        """`stiffness` is what a kWh beyond a limit costs, over the store's own price. The true penalty would blur the grid.
+        """`stiffness` is what a kWh beyond a limit costs, over the store's own price: less than the true penalty.
 
         In the stores' passes the loads keep to `usual`, or without that to what is cheapest at the prices.
         """

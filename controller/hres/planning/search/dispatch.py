@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from hres.model.arrays import Array, Indices, Mask
+from hres.planning.effects import Row
 from hres.planning.levers import Lever
+from hres.planning.problem import Problem
 from hres.planning.search.scene import Scene
 from hres.planning.search.simplex import Dispatches, vertices
 
 _MAX_ACTIONS = 24
-_SOFTER = 1e-2
+_SOFTER, _ABOVE_ORDINARY = 1e-2, 100
 """Shortfalls are weighed less within one step, where they have only ordinary prices to beat."""
 
 
@@ -38,7 +40,7 @@ def dispatch(scene: Scene, levers: Sequence[Lever], resting: Array, balanced: li
     """`balanced` are the rows that must add up to 0, and `free` those that the search follows from step to step."""
     problem, modes = scene.problem, scene.modes
     prices = scene.prices.copy()
-    prices[[*balanced, *(row for row, key in enumerate(scene.keys) if key.kind == "limit")]] = 0
+    prices[[*balanced, *(row for row, key in enumerate(scene.keys) if key.kind in ("limit", "shared"))]] = 0
     to_kwh = np.array([problem.hours if scene.keys[row].kind == "bus" else np.ones(problem.steps) for row in free])
 
     def condensed(effects: Array) -> Array:
@@ -60,26 +62,40 @@ def dispatch(scene: Scene, levers: Sequence[Lever], resting: Array, balanced: li
     columns = np.concatenate(
         [constant[:, None][:, :0], *(c.effects[1:, 1:] - c.effects[1:, :1] for c in moving)], axis=1
     )
-    names = [scene.keys[row].name for row in balanced]
-    prices_of_shortfall = np.tile(np.reshape([problem.imbalance_per_kwh(bus) for bus in names], (-1, problem.steps)) * problem.hours, modes)
-    lumps = np.reshape([problem.lumps[problem.bus_priority(bus)] for bus in names], (-1, 1))
+    terms = np.reshape([_shortfall_terms(problem, scene.keys[row]) for row in balanced], (-1, 3, problem.steps))
+    lacking, excess, lumps = np.tile(terms, modes).swapaxes(0, 1)
     buses = slice(1, 1 + len(balanced))
     lps = Dispatches(
         costs=columns[0],
         flows=columns[buses],
         needs=-constant[buses],
-        penalties=_SOFTER * prices_of_shortfall,
+        penalties=np.minimum([lacking, excess], np.maximum(_SOFTER * excess, _ABOVE_ORDINARY)),
         levers=np.repeat(np.arange(len(moving)), [len(choice.points) - 1 for choice in moving]),
         gains=columns[buses.stop :],
     )
     lp, weights = _distinct(lps, *vertices(lps))
-    miss_kw = np.abs(np.einsum("bwv,wv->bv", lps.flows[:, :, lp], weights) - lps.needs[:, lp])
-    shortfall_cost = np.where(miss_kw > 1e-4, lumps + prices_of_shortfall[:, lp] * miss_kw, 0).sum(axis=0)
+    left_kw = np.einsum("bwv,wv->bv", lps.flows[:, :, lp], weights) - lps.needs[:, lp]
+    missed = np.maximum(-left_kw * lacking[:, lp], left_kw * excess[:, lp]) * (np.abs(left_kw) > 1e-4)
+    shortfall_cost = (missed + lumps[:, lp] * (missed > 0)).sum(axis=0)
     source, distinct = _padded(lp, modes, problem.steps)
     controls = {choice.lever.index: choice.points[0].reshape(modes, 1, -1) for choice in choices}
     for index, choice in enumerate(moving):
         controls[choice.lever.index] = _values(choice, lp, weights[lps.levers == index])[source]
     return Dispatch(controls, shortfall_cost[source], distinct)
+
+
+def _shortfall_terms(problem: Problem, row: Row) -> list[Array]:
+    """By step, the price of a kW too little, that of a kW too much, and the lump for either."""
+    nothing = np.zeros(problem.steps)
+    if row.kind == "shared":
+        priority = problem.shared_limits[row.name].priority
+        return [
+            nothing,
+            problem.shared_per_kwh(row.name) * problem.hours,
+            nothing + (problem.lumps[priority] if priority else 0),
+        ]
+    price = problem.imbalance_per_kwh(row.name) * problem.hours
+    return [price, price, nothing + problem.lumps[problem.bus_priority(row.name)]]
 
 
 def _distinct(lps: Dispatches, lp: Indices, weights: Array) -> tuple[Indices, Array]:

@@ -44,10 +44,10 @@ def make_groups(problem: Problem) -> list[Group]:
     if entwined and len(problem.stores) <= MAX_STORES:
         cores = [[unit for core in cores for unit in core]]
     else:
-        cores = [
-            *(core for core in cores if len(core) > 1),
-            _electrical([core[0] for core in cores if len(core) == 1], problem),
-        ]
+        alone = [core[0] for core in cores if len(core) == 1]
+        timed_stores = [[unit] for unit in alone if unit.part.declaration.states and unit.part.declaration.discrete]
+        others = _electrical([unit for unit in alone if [unit] not in timed_stores], problem)
+        cores = [*(core for core in cores if len(core) > 1), *timed_stores, others]
     return [group for core in cores if core for group in _split(problem, core, shared)]
 
 

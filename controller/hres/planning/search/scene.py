@@ -17,13 +17,14 @@ from hres.planning.problem import Point, Problem
 from hres.planning.search.groups import Group
 
 _MOST_DIRECTIONS = 2
+_SOME_PRICE = 0.01
 _HIGHEST_PRICE = 20
 """A dual above this stems from a shortfall, and says nothing about ordinary choices."""
 
 
 def ordinary_prices(problem: Problem, prices: Array) -> Array:
     limits = np.array([np.inf if row.kind in ("cost", "tally") else _HIGHEST_PRICE for row in problem.rows])[:, None]
-    per_step = np.where([[row.kind == "bus"] for row in problem.rows], problem.hours, 1)
+    per_step = np.where([[row.is_rate] for row in problem.rows], problem.hours, 1)
     return np.clip(prices, -limits * per_step, limits * per_step)
 
 
@@ -122,12 +123,15 @@ class Scene:
         return replace(lever, knots=np.sort(knots, axis=0))
 
     def _directions(self) -> list[Automaton]:
-        """Where going both ways at once would pay, the direction of the meter or a battery is a decision like on and off."""
+        """Where going both ways at once would pay, a meter's or battery's direction is a decision like on and off."""
         found = []
         for lever in reversed(self.levers):
             if lever.part.name == GRID or (lever.control.role is Role.STORE and lever.index not in self.problem.holds):
                 effects = self._raw_sweep(lever, np.array([[-1e-3], [1e-3]]) + np.zeros(self.problem.steps))
                 concave = np.einsum("rvt,rt->t", effects, self.prices) < -1e-9
+                if lever.part.name != GRID:
+                    # Losses pay wherever power is unwanted, whatever the store's own price happens to be.
+                    concave |= self.prices[self.row_of(lever)] > _SOME_PRICE * self.problem.hours
                 if (concave := concave & (lever.knots[0] < 0) & (lever.knots[-1] > 0)).any():
                     found.append(direction_automaton(lever, concave))
         return found[:_MOST_DIRECTIONS]

@@ -24,6 +24,7 @@ class Dispatches:
     flows: Array
     needs: Array
     penalties: Array
+    """For too little, and for too much."""
     levers: Indices
     """The lever of each weight, counted from 0."""
     gains: Array
@@ -61,8 +62,9 @@ class _Tableau:
         cells[np.arange(buses), weights + np.arange(buses)] = -1
         cells[:buses, -1] = np.abs(lps.needs)
         cells[buses + lps.levers, np.arange(weights)] = cells[buses:rows, -1] = 1
-        cells[rows, :weights] = lps.costs - (lps.penalties[:, None] * cells[:buses, :weights]).sum(axis=0)
-        cells[rows, weights:-1] = 2 * lps.penalties
+        paid = np.where(lps.needs < 0, lps.penalties[1], lps.penalties[0])
+        cells[rows, :weights] = lps.costs - (paid[:, None] * cells[:buses, :weights]).sum(axis=0)
+        cells[rows, weights:-1] = lps.penalties.sum(axis=0)
         cells[rows + 1 :, :weights] = lps.gains
         nonbasic = np.minimum(np.arange(weights + buses), weights)[:, None].repeat(count, axis=1)
         return cls(cells, np.full((rows, count), weights), nonbasic, np.arange(count), weights)

@@ -15,8 +15,11 @@ from hres.planning.search.scene import Scene
 
 @dataclass(frozen=True)
 class Manner:
-    stiffness: float = 3
-    """What the backward passes charge for a kWh beyond a limit, over the store's own price."""
+    stiffness: float = 30
+    """What the backward passes charge for a kWh beyond a limit, over the store's own price.
+
+    Too little lets them cheat; too much blurs far back through their grids.
+    """
     may_break_rules: bool = False
 
 
@@ -29,7 +32,7 @@ def sweep(
     manner: Manner,
     budget: Budget,
 ) -> tuple[Schedule, Point]:
-    """The choices of the groups' automata, and a start for the SLP. `usual` is the schedule at `near`, if it has one."""
+    """The choices of the groups' automata, and a start for the SLP. `usual` is the schedule at `near`, if any."""
     decided: dict[int, Indices] = {}
     lower, upper = windows[0].copy(), windows[1].copy()
     effects = problem.effects_at(near, list(problem.units.values()))
