@@ -17,6 +17,7 @@ from hres.model.device import Device
 from hres.model.fuel import KG_PER_TONNE, Fuel, fuel_tally
 from hres.model.imbalance import DECLARED_PROFILE, Promise
 from hres.model.parameters import NonNegative, Parameters, PowerSeries, Quantity, SeriesInput
+from hres.model.reserve import Reserve
 from hres.model.tariff import Tariff
 
 GRID = "grid"
@@ -40,6 +41,8 @@ class Grid(Parameters):
     """Emitted for each kWh imported."""
     co2_price_per_tonne: NonNegative = 0
     """Money per tonne of that, booked as `co2`."""
+    reserve: Reserve = Reserve()
+    """What is kept in hand for when the forecasts are wrong."""
 
     @model_validator(mode="after")
     def _co2_is_known(self) -> Self:

@@ -1,0 +1,14 @@
+"""What a plant keeps in hand for when its forecasts are wrong."""
+
+from hres.model.parameters import NonNegative, Parameters
+
+
+class Reserve(Parameters):
+    """Spare power and stored energy, for a plant that stands alone or comes near its import limit."""
+
+    power_kw: NonNegative = 0
+    """Spare power to keep at all times, from running engines, stores and the grid."""
+    energy_kwh: NonNegative = 0
+    """Electricity to keep in the stores, above their operating bands."""
+    error_factor: NonNegative = 1
+    """Scales the reserve that is added for the plant's own past forecast errors. With 0 there is none."""
