@@ -55,7 +55,7 @@ def controller_of(devices, shadow=False, **sections):
         "devices": devices,
     } | sections
     config = parse_config({name: section for name, section in document.items() if section is not None})
-    return Controller(config.plant, config.horizon, config.inputs, config.shadow)
+    return Controller(config.plant, config.horizon, config.inputs, config.shadow, config.declaration)
 
 
 def failing_planner(situation, warm_start):

@@ -4,32 +4,37 @@ import argparse
 import json
 import sys
 import time
+from collections.abc import Mapping
 from itertools import chain, count
 from pathlib import Path
 
 from hres.adapters.data_files import forecasts_over, gap_notes, read_series
 from hres.adapters.data_files.spreadsheet import excel_extra
+from hres.adapters.dispatch_json import answer_document, read_enquiry
+from hres.adapters.dispatch_text import answer_text
+from hres.adapters.mqtt.payloads import MAX_PAYLOAD_BYTES, PayloadError, parse
 from hres.adapters.plan_json import plan_document
 from hres.adapters.plan_text import plan_csv, plan_table
 from hres.cli.arguments import add_data_argument, parse_time
 from hres.cli.files import is_workbook, open_config, write_new
 from hres.config import Config
+from hres.config.text import decode, read_bytes
+from hres.control.answers import obstacle, verdict
+from hres.control.decision import Answer
+from hres.control.inputs import Enquiry
+from hres.model.commitments import DispatchRequest
 from hres.model.errors import InputError
 from hres.model.horizon import SECONDS_PER_HOUR, Horizon, next_midnight_s
 from hres.model.plant import Plant
-from hres.planning.plan import Plan
+from hres.model.series import Series
+from hres.planning.plan import Plan, WarmStart
 from hres.planning.planner import make_plan
 from hres.planning.situation import Situation
+from hres.planning.weighing import Planner, Weighing, weigh
 
 MAX_STEPS = 366 * 96
 EXIT_SHORTFALL = 1
-
-
-def _plan_json(plan: Plan) -> str:
-    return json.dumps(plan_document(plan)) + "\n"
-
-
-_FORMATS = {"table": plan_table, "json": _plan_json, "csv": plan_csv}
+_FORMATS = ("table", "json", "csv")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--start", metavar="TIME", help="a date means local midnight; a workbook's plan starts with its series")
     add("--hours", type=float, metavar="H", help="by default, up to the next local midnight")
     add("--format", choices=_FORMATS, default="table", help="of what is printed; by default table")
+    add("--request", type=Path, metavar="FILE", help="a dispatch request as JSON: plan both ways, and take the cheaper")
     add("--workbook", type=Path, metavar="FILE", help="also write the plan, with charts, to a new Excel workbook")
     add("--force", action="store_true", help="replace that file if it exists")
 
@@ -46,14 +52,54 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     config = open_config(arguments.config)
     workbook = _workbook_path(arguments)
-    plan = make_plan(config.plant, _situation(arguments, config), config.solver, stopwatch=time.perf_counter)
+    enquiry = _read_enquiry(arguments.request, config.plant) if arguments.request else Enquiry(None)
+    plan, answer, weighing = _decide(config, _situation(arguments, config, enquiry.request), enquiry)
     if workbook:
         _write_workbook(plan, workbook, replace=arguments.force)
-    sys.stdout.write(_FORMATS[arguments.format](plan))
+    _print(arguments.format, plan, answer, weighing)
     return EXIT_SHORTFALL if plan.shortfalls else 0
 
 
-def _situation(arguments: argparse.Namespace, config: Config) -> Situation:
+def planner_of(config: Config) -> Planner:
+    def planner(situation: Situation, warm_start: WarmStart | None) -> Plan:
+        return make_plan(config.plant, situation, config.solver, warm_start, time.perf_counter)
+
+    return planner
+
+
+def _decide(config: Config, situation: Situation, enquiry: Enquiry) -> tuple[Plan, Answer | None, Weighing | None]:
+    planner = planner_of(config)
+    if enquiry.request is None:
+        return planner(situation, None), None, None
+    if reason := obstacle(config.plant, enquiry.request, situation.horizon):
+        return planner(situation, None), Answer(enquiry.id, False, reason), None
+    weighing = weigh(planner, situation, enquiry.request)
+    answer = verdict(enquiry.id, weighing)
+    return weighing.if_accepted if answer.accepted else weighing.if_refused, answer, weighing
+
+
+def _print(form: str, plan: Plan, answer: Answer | None, weighing: Weighing | None) -> None:
+    if form == "json":
+        print(json.dumps(plan_document(plan) | ({"dispatch": answer_document(answer)} if answer else {})))
+        return
+    sys.stdout.write(plan_csv(plan) if form == "csv" else plan_table(plan))
+    if answer:
+        print(f"\n{answer_text(answer, weighing)}", end="", file=sys.stderr if form == "csv" else sys.stdout)
+
+
+def _read_enquiry(path: Path, plant: Plant) -> Enquiry:
+    text = decode(read_bytes(path, MAX_PAYLOAD_BYTES), str(path))
+    try:
+        enquiry = read_enquiry(parse(text.encode()), plant.zone)
+    except PayloadError as error:
+        enquiry = Enquiry(None, fault=str(error))
+    if enquiry.request is None:
+        remedy = "Write it as a JSON object with id, start, end, delta_export_kw, price and shortfall_price"
+        raise InputError(str(path), f"the request is refused: {enquiry.fault}", remedy)
+    return enquiry
+
+
+def _situation(arguments: argparse.Namespace, config: Config, request: DispatchRequest | None) -> Situation:
     own_data = [arguments.config] if is_workbook(arguments.config) and not arguments.data else []
     start_s = None if arguments.start is None else parse_time(arguments.start, config.plant.zone, "--start")
     series = read_series(arguments.data or own_data, config)
@@ -62,6 +108,18 @@ def _situation(arguments: argparse.Namespace, config: Config) -> Situation:
             raise InputError("--start", "is missing", "Say when the plan starts, as in --start 2026-03-29")
         start_s = max(float(one.starts_s[0]) for one in series.values())
     horizon = horizon_of(config.plant, start_s, arguments.hours)
+    if request and arguments.hours is None:
+        horizon = _reaching(config.plant, horizon, request.end_s, series)
+    return situation_over(horizon, series)
+
+
+def _reaching(plant: Plant, horizon: Horizon, end_s: float, series: Mapping[str, Series]) -> Horizon:
+    """With the next day too, if an instant is in that day and the data has it."""
+    last_s = min([next_midnight_s(horizon.end_s, plant.zone), *(float(one.ends_s[-1]) for one in series.values())])
+    return plant.horizon(horizon.start_s, last_s) if horizon.end_s < end_s <= last_s else horizon
+
+
+def situation_over(horizon: Horizon, series: Mapping[str, Series]) -> Situation:
     forecasts = forecasts_over(series, horizon)
     for note in gap_notes(series, horizon):
         print(f"hres: {note}", file=sys.stderr)

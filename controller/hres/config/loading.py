@@ -15,7 +15,7 @@ from hres.config.source import Source
 from hres.config.text import choose_from, decode, quoted, read_bytes
 from hres.config.validation import as_mapping, unknown_key, validated
 from hres.config.yaml_reader import read_yaml
-from hres.control.settings import HorizonSettings, InputSettings
+from hres.control.settings import DeclarationSettings, HorizonSettings, InputSettings
 from hres.model.errors import InputError
 from hres.model.fuel import Fuel
 from hres.model.incentives import Incentives
@@ -36,6 +36,7 @@ PLAIN_SECTIONS: Mapping[str, type[Parameters]] = {
     "solver": SolverSettings,
     "grid": Grid,
     "incentives": Incentives,
+    "declaration": DeclarationSettings,
     "data": DataFormat,
 }
 """The sections whose keys depend on no plugin."""
@@ -50,6 +51,7 @@ class Config:
     shadow: bool
     horizon: HorizonSettings
     inputs: InputSettings
+    declaration: DeclarationSettings
     solver: SolverSettings
     mqtt: MqttSettings
     data: DataFormat
@@ -102,7 +104,8 @@ def _config(document: Mapping[str, Any], folder: Path, source: Source) -> Config
     plant = _plant(document, sections, find_plugins(_plugin_paths(document.get("plugins"), folder)), folder)
     _check_names(plant, sections)
     check_wiring(plant)
-    settings = {key: sections[key] for key in ("horizon", "inputs", "solver", "mqtt", "data", "series")}
+    _check_declaration(plant, sections["declaration"])
+    settings = {key: sections[key] for key in ("horizon", "inputs", "declaration", "solver", "mqtt", "data", "series")}
     return Config(plant, sections["plant"].shadow, **settings, document=document, folder=folder, source=source)
 
 
@@ -151,6 +154,16 @@ def _check_names(plant: Plant, sections: Mapping[str, Any]) -> None:
     _check_known("series", sections["series"], "series", plant.series_uses)
     _check_known("inputs.series", sections["inputs"].series, "series", plant.series_uses)
     _check_known("inputs.devices", sections["inputs"].devices, "device", plant.parts)
+
+
+def _check_declaration(plant: Plant, settings: DeclarationSettings) -> None:
+    if settings.time is None:
+        return
+    if plant.tariff is None or plant.grid.stands_alone:
+        raise InputError("declaration.time", "the plant does not trade with a grid", "Remove it")
+    if plant.tariff.declared_export_kw is not None:
+        cause = "tariff.declared_export_kw already says what is declared"
+        raise InputError("declaration.time", cause, "Remove one of the two")
 
 
 def _check_known(place: str, names: Iterable[str], kind: str, known: Collection[str]) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from hres.model.arrays import Array
 from hres.planning.plan import Plan
 from hres.planning.situation import Situation
 
@@ -90,6 +91,27 @@ class CommandResponse:
 
 
 @dataclass(frozen=True)
+class Answer:
+    """The payload of `dispatch/response`. A request that was not weighed has no costs."""
+
+    id: str | int | None
+    accepted: bool
+    reason: str
+    cost_if_accepted: float | None = None
+    cost_if_refused: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class DeclaredDay:
+    """The payload of `declaration`."""
+
+    made_s: float
+    edges_s: Array
+    export_kw: Array
+    """Net, so negative for import."""
+
+
+@dataclass(frozen=True)
 class Rejection:
     """An input that was dropped, for the log and the counters."""
 
@@ -126,3 +148,7 @@ class Decision:
     """By subject, for every input that has ever arrived."""
     forecast_scores: Mapping[str, ForecastScore] = field(default_factory=dict)
     """By series, where the built-in forecaster is in use and has been checked against a day."""
+    answers: tuple[Answer, ...] = ()
+    """One for each enquiry, in order."""
+    declared_day: DeclaredDay | None = None
+    """The latest that was declared, by this step or an earlier one, until that day is over."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+from hres.model.commitments import DispatchRequest
 from hres.model.series import Series
 
 POWER, THERMAL, ON, STATE = "power_kw", "thermal_kw", "on", "state"
@@ -76,6 +77,17 @@ class Command:
     until_s: float | None = None
 
 
+@dataclass(frozen=True)
+class Enquiry:
+    """A dispatch request as it arrived. Each gets an answer, even one that cannot be read."""
+
+    id: str | int | None
+    """As the sender wrote it, if it did."""
+    request: DispatchRequest | None = None
+    fault: str = ""
+    """Why there is no request."""
+
+
 @dataclass(frozen=True, eq=False)
 class StepInputs:
     """All that has happened since the memory was made. Each tuple is in order of arrival."""
@@ -87,3 +99,4 @@ class StepInputs:
     commands: tuple[Command, ...] = ()
     highest_sequence: int = 0
     """Of any setpoint known to have gone out, such as one that the broker retains. The next is higher."""
+    enquiries: tuple[Enquiry, ...] = ()

@@ -7,7 +7,7 @@ that was made under another config.
 
 from dataclasses import dataclass, field
 
-from hres.control.decision import ForecastScore, Mode, Problem, Setpoint
+from hres.control.decision import Answer, DeclaredDay, ForecastScore, Mode, Problem, Setpoint
 from hres.control.inputs import DeviceState
 from hres.model.arrays import Array, Mask
 from hres.model.commitments import Commitments
@@ -154,7 +154,10 @@ class Memory:
     estimate: Estimate | None = None
     metering: Metering = field(default_factory=Metering)
     commitments: Commitments = field(default_factory=Commitments)
-    """Every plan keeps to these. The step only drops those that are over."""
+    """Every plan keeps to these. They are dropped once they are over."""
+    answers: dict[str, Answer] = field(default_factory=dict)
+    """To the latest dispatch requests, by id, oldest first."""
+    declared_day: DeclaredDay | None = None
     sensors: dict[str, dict[str, Sensor]] = field(default_factory=dict)
     """By device and field."""
     reports: dict[str, Report] = field(default_factory=dict)

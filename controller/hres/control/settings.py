@@ -1,10 +1,11 @@
-"""The `horizon` and `inputs` sections of the config."""
+"""The `horizon`, `declaration` and `inputs` sections of the config."""
 
 from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
 from hres.model.parameters import Fraction, NonNegative, Parameters, Positive
+from hres.model.window import Clock, minute_of_day
 
 MINUTES_PER_DAY = 1440
 LONGEST_HORIZON_HOURS = 168
@@ -30,6 +31,19 @@ class HorizonSettings(Parameters):
         if MINUTES_PER_DAY % minutes:
             raise ValueError("should divide a day into whole steps, as 5, 15, 30 and 60 do")
         return minutes
+
+
+class DeclarationSettings(Parameters):
+    """The export profile that the daemon promises for tomorrow."""
+
+    time: Clock | None = None
+    """The local time, such as `"11:30"`, at which it is planned and published. If left out, none is."""
+
+    def first_minute(self, step_minutes: int) -> int | None:
+        """Of the local day: the start of the step that holds `time`, so that the declaration is never late."""
+        if self.time is None:
+            return None
+        return minute_of_day(self.time) % MINUTES_PER_DAY // step_minutes * step_minutes
 
 
 class SensorSettings(Parameters):

@@ -10,23 +10,26 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from hres.control import conduct, estimation, forecaster, gauges, holds, metering, status, upkeep, watch
+from hres.control import conduct, day_ahead, estimation, forecaster, gauges, holds, metering, status, upkeep, watch
 from hres.control.commands import Desk
 from hres.control.decision import Decision, Problem, Rejection, Severity, Source
+from hres.control.dispatch import Dispatcher
 from hres.control.inputs import ForecastUpdate, Reading, StepInputs
-from hres.control.ladder import Planner, Rung, descend
+from hres.control.ladder import Rung, descend
 from hres.control.memory import Memory
 from hres.control.orders import Stamp, release_all, render
 from hres.control.outlook import Outlook, look_ahead
 from hres.control.present import Present
+from hres.control.prospect import Prospect
 from hres.control.readings import booked, take_readings
-from hres.control.settings import HorizonSettings, InputSettings
+from hres.control.settings import DeclarationSettings, HorizonSettings, InputSettings
 from hres.control.site import Site
 from hres.control.supply import take_forecasts
 from hres.control.urgency import reason_to_replan
 from hres.model.horizon import step_end_s
 from hres.model.plant import Plant
 from hres.planning.situation import Situation
+from hres.planning.weighing import Planner
 
 __all__ = ["Controller", "Observation", "Planner"]
 
@@ -47,9 +50,14 @@ class Controller:
     horizon: HorizonSettings = field(default_factory=HorizonSettings)
     inputs: InputSettings = field(default_factory=InputSettings)
     shadow: bool = False
+    declaration: DeclarationSettings = field(default_factory=DeclarationSettings)
 
     def step(self, inputs: StepInputs, memory: Memory, planner: Planner) -> tuple[Decision, Memory]:
-        """Take in the inputs, then plan or fall back. It always decides, if only to release every device."""
+        """Take in the inputs, then plan or fall back. It always decides, if only to release every device.
+
+        It calls the planner once, and again for a dispatch request or a declaration. If that raises, the step falls
+        back, and the status shows the error's text.
+        """
         site, now_s = self._site, inputs.now_s
         memory, rejections = self._take_in(upkeep.tidied(site, memory, now_s), now_s, inputs.readings, inputs.forecasts)
         memory, outlook = self._catch_up(memory, now_s)
@@ -58,10 +66,15 @@ class Controller:
         unwatched = watch.unwatched(site, memory, now_s)
         desk = Desk(site, now_s, self.shadow, present, holds.unavailable(site, memory, unwatched))
         memory, responses = desk.obey(memory, inputs.commands)
+        prospect = Prospect(site, situation, present, unwatched) if situation and present else None
+        dispatcher = Dispatcher(prospect, planner, self.shadow)
+        memory, answers = dispatcher.answer(memory, inputs.enquiries)
 
         rung = Rung(None, {}, memory.plan)
-        if situation and present and not memory.paused:
-            situation, rung = self._decide(memory, situation, present, unwatched, planner)
+        if prospect and not memory.paused:
+            situation, present = prospect.under(memory.commitments)
+            situation, rung = self._decide(memory, situation, present, unwatched, dispatcher.plan)
+            memory, rung = self._declare(memory, prospect, rung, planner)
         memory = self._tell(memory, inputs, present, rung)
         problems = status.survey(site, memory, unwatched, [*rung.problems, *outlook.problems], now_s)
         decision = Decision(
@@ -76,6 +89,8 @@ class Controller:
             rejections=rejections,
             input_ages_s=status.input_ages_s(memory, now_s),
             forecast_scores={name: score for name in outlook.estimated if (score := memory.records[name].score)},
+            answers=answers,
+            declared_day=memory.declared_day,
         )
         return decision, replace(memory, plan=rung.kept, problems=problems)
 
@@ -135,6 +150,13 @@ class Controller:
         rung = descend(present, situation, memory.plan, planner)
         directives = {name: exempt[name].applied(d) if name in exempt else d for name, d in rung.directives.items()}
         return situation, replace(rung, directives=directives, problems=(*rung.problems, *problems))
+
+    def _declare(self, memory: Memory, prospect: Prospect, rung: Rung, planner: Planner) -> tuple[Memory, Rung]:
+        """In shadow mode nothing is promised, as nothing could be kept."""
+        if self.shadow or not day_ahead.is_due(self.plant, self.declaration, memory, prospect.present.step.start_s):
+            return memory, rung
+        memory, problems = day_ahead.declare(prospect, self.horizon, memory, rung.plan, planner)
+        return memory, replace(rung, problems=(*rung.problems, *problems))
 
     def _tell(self, memory: Memory, inputs: StepInputs, present: Present | None, rung: Rung) -> Memory:
         """The memory with the setpoints that go out."""

@@ -44,6 +44,7 @@ def tidied(site: Site, memory: Memory, now_s: float) -> Memory:
         plan=memory.plan if memory.plan and memory.plan.controls.keys() == set(site.commanded) else None,
         assumed=_only(memory.assumed, series),
         commitments=memory.commitments.since(min(memory.estimate.time_s, now_s) if memory.estimate else now_s),
+        declared_day=memory.declared_day if memory.declared_day and memory.declared_day.edges_s[-1] > now_s else None,
         sensors={device: fields for device, fields in sensors.items() if fields},
         reports=_only(memory.reports, site.has),
         conduct=_only(memory.conduct, commanded),
