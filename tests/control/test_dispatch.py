@@ -5,7 +5,7 @@ from hres.control.answers import MAX_ANSWERS
 from hres.control.inputs import Enquiry, StepInputs
 from hres.model.commitments import DispatchRequest
 from hres.model.errors import InputError
-from tests.support.control import BATTERY, ENGINE, HOUSE, ISLAND, MARKET, Rig, at, failing_planner
+from tests.support.control import BATTERY, ENGINE, HOUSE, ISLAND, MARKET, ROOF, Rig, at, failing_planner
 
 TOMORROW = "2026-06-11T"
 DECLARING = {"declaration": {"time": "20:10"}, "tariff": MARKET | {"imbalance_price": 0.5}}
@@ -56,7 +56,7 @@ def test_the_step_that_accepts_makes_no_third_search_and_delivers_at_once():
     rig.planner = planner
     assert ask(rig.go_to("21:07"), enquiry()).accepted
     assert rig.told("engine").power_kw == pytest.approx(8)
-    assert searches == [True, True, False, False]
+    assert searches == [True, True, False]
 
 
 def test_overlapping_requests_add_up():
@@ -110,6 +110,14 @@ def test_nothing_is_promised_that_the_controller_cannot_see_to():
         answer = ask(rig, enquiry())
         assert (answer.accepted, rig.memory.commitments.requests) == (False, ())
         assert reason in answer.reason
+
+
+def test_a_request_is_delivered_when_a_rolling_horizon_reaches_it():
+    rig = Rig({"roof": ROOF, "engine": ENGINE}, start="20:00", horizon={"mode": "rolling", "hours": 1})
+    rig.supply(pv_kw=30, buy=0.1)
+    assert ask(rig, enquiry(start="22:30", end="23:30")).accepted
+    engine = [decision.setpoints["engine"].power_kw for decision in rig.run_until("23:45")]
+    assert engine == pytest.approx([0] * 10 + [8] * 4 + [0])
 
 
 def test_a_device_that_is_out_is_not_counted_on():

@@ -86,6 +86,8 @@ def test_a_plant_runs_over_tls_and_each_user_reaches_only_its_own_topics(secrets
         gateway.publish("hres/site/setpoint/battery", "forged")
         operator.publish("hres/site/setpoint/battery", "forged")
         controller.publish("hres/site/measurement/battery", "forged")
+        gateway.publish("hres/site/dispatch/request", "forged")
+        assert rig.after(lambda: rig.publish("dispatch/request", {"id": "a"}), "dispatch/response")["id"] == "a"
         assert rig.command("replan") == {
             "command": "replan",
             "accepted": True,

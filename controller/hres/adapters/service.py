@@ -8,7 +8,10 @@ from typing import Self
 import structlog
 
 from hres.adapters.clock import RealClock
+from hres.adapters.home_assistant.discovery import Discovery
+from hres.adapters.monitor.monitor import Monitor
 from hres.adapters.mqtt.link import Endpoint, MqttLink
+from hres.adapters.state.journal_file import JournalFile
 from hres.adapters.state.store import StateStore
 from hres.adapters.systemd import Systemd
 from hres.adapters.worker.supervisor import PlanningWorker
@@ -30,7 +33,7 @@ log = structlog.get_logger()
 
 
 def controller_of(config: Config) -> Controller:
-    return Controller(config.plant, config.horizon, config.inputs, config.shadow)
+    return Controller(config.plant, config.horizon, config.inputs, config.shadow, config.declaration)
 
 
 class Service:
@@ -43,7 +46,9 @@ class Service:
         self._config, self._worker = config, PlanningWorker(config)
         self._board, self._timetable = StatusBoard(), Timetable(clock, config.plant)
         self.inbox = Inbox()
-        self.link = MqttLink(Endpoint.of(config), self.inbox, self._timetable.now_s)
+        endpoint, self._journal_file = Endpoint.of(config), JournalFile(state_folder)
+        self.link = MqttLink(endpoint, self.inbox, self._timetable.now_s)
+        self._discovery = self._discovery_for(endpoint)
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -53,6 +58,10 @@ class Service:
                 now_s = self._timetable.now_s()
                 self._board.report("state_lost", "state", message, now_s, Severity.WARNING, STATE_LOST_SHOWN_S)
             steps = Steps(self._setup(), memory, self._store, self._board)
+            self.monitor = Monitor(
+                self._config, self._journal_file, self.link, self._timetable.now_s, lambda: steps.memory
+            )
+            self.observers.append(self.monitor)
             announcer = Announcer(self.link, self._timetable, self._board, self.observers)
             self._cycle = Cycle(steps, self._timetable, self.inbox, self.link, self._board, announcer)
             stack.callback(self._clock.close)
@@ -67,12 +76,16 @@ class Service:
         """Until `stop`. It is ready without the broker, whose absence must not hold up the machine's start."""
         self._worker.start()
         self.link.start()
+        if self._discovery:
+            self._discovery.start()
         self._systemd.ready()
         try:
             self._cycle.run()
         finally:
             self._systemd.stopping()
             self.link.stop()
+            if self._discovery:
+                self._discovery.stop()
 
     def stop(self) -> None:
         self._cycle.stop()
@@ -99,8 +112,20 @@ class Service:
         self._worker.start()
         self._cycle.reconfigure(self._setup())
         self.link.reconfigure(endpoint)
+        self.monitor.reconfigure(endpoint.config)
+        self._rediscover(endpoint)
         self._board.clear("config_rejected", "config")
         log.info("config reloaded")
+
+    def _rediscover(self, endpoint: Endpoint) -> None:
+        old, self._discovery = self._discovery, self._discovery_for(endpoint)
+        if old:
+            old.make_way(self._discovery)
+        if self._discovery:
+            self._discovery.start()
+
+    def _discovery_for(self, endpoint: Endpoint) -> Discovery | None:
+        return Discovery(endpoint, self.inbox) if endpoint.settings.home_assistant.discovery else None
 
     def _setup(self) -> Setup:
         document = {key: section for key, section in self._config.document.items() if key != "mqtt"}

@@ -53,7 +53,8 @@ def _summary(path: Path, config: Config) -> str:
 
 
 def _topics(config: Config) -> str:
-    return _columns([(use.direction, use.topic, use.carries) for use in topic_uses(config.plant, config.mqtt)])
+    uses = topic_uses(config.plant, config.mqtt, declares=config.declaration.time is not None)
+    return _columns([(use.direction, use.topic, use.carries) for use in uses])
 
 
 def _data(paths: list[Path], config: Config) -> str:

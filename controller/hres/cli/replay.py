@@ -18,7 +18,7 @@ from hres.cli.arguments import parse_time
 from hres.config import Config, parse_config
 from hres.config.source import Source
 from hres.control.decision import Decision
-from hres.daemon.snapshot import Outcome, Snapshot, this_release
+from hres.daemon.snapshot import Outcome, PlannerRun, Snapshot, this_release
 from hres.daemon.worker import PlanningError
 from hres.model.errors import InputError
 from hres.planning.plan import Plan, WarmStart
@@ -56,11 +56,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 def repeat(snapshot: Snapshot, config: Config) -> Decision:
     """A planner that hung, crashed or ran out of time does so again."""
+    runs = iter([snapshot.planner, *snapshot.later_runs])
 
     def planner(situation: Situation, warm_start: WarmStart | None) -> Plan:
-        if snapshot.planner.error is not None:
-            raise PlanningError(snapshot.planner.error)
-        return make_plan(config.plant, situation, config.solver, warm_start, snapshot.planner.stopwatch())
+        if (run := next(runs, PlannerRun())).error is not None:
+            raise PlanningError(run.error)
+        return make_plan(config.plant, situation, config.solver, warm_start, run.stopwatch())
 
     return controller_of(config).step(snapshot.inputs, snapshot.memory, planner)[0]
 

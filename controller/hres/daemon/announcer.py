@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import structlog
 
-from hres.control.decision import CommandResponse, Decision
+from hres.control.decision import Answer, CommandResponse, Decision
 from hres.control.memory import Memory
 from hres.daemon.allowance import Allowance
 from hres.daemon.ports import Link, Observer
@@ -32,6 +32,9 @@ class Announcer:
         self._status: Status | None = None
         self._status_updates = Allowance(burst=20, per_second=1)
 
+    def deciding(self, memory: Memory) -> None:
+        self._tell(lambda observer: observer.deciding(memory))
+
     def decision(self, decision: Decision, memory: Memory) -> None:
         # A virtual clock may outrun the machine, and then every step still counts.
         if self._timetable.clock.virtual or not self._timetable.is_over(decision.time_s):
@@ -41,11 +44,16 @@ class Announcer:
         self._current = replace(decision, plan=decision.plan or (self._current.plan if self._current else None))
         self.status(always=True)
         self.responses(decision.responses)
+        self.answers(decision.answers)
         self._tell(lambda observer: observer.decided(decision, memory))
 
     def responses(self, responses: Sequence[CommandResponse]) -> None:
         for response in responses:
             self._link.send_response(response)
+
+    def answers(self, answers: Sequence[Answer]) -> None:
+        for answer in answers:
+            self._link.send_answer(answer)
 
     def status(self, *, always: bool = False) -> None:
         status = self._board.status(self._timetable.now_s())

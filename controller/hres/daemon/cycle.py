@@ -8,7 +8,7 @@ from datetime import datetime
 
 import structlog
 
-from hres.control.decision import CommandResponse, ControlState, Decision
+from hres.control.decision import Answer, CommandResponse, ControlState, Decision
 from hres.control.inputs import StepInputs
 from hres.daemon.announcer import Announcer
 from hres.daemon.inbox import Inbox
@@ -104,6 +104,9 @@ class Cycle:
             self._replanning.ask(because, urgent=self._steps.memory.device_states != states_before)
         if self._inbox.has_commands:
             self._replanning.ask("a command", urgent=True)
+        self._announcer.answers(self._inbox.enquiries.take_ready(self._steps.memory))
+        if self._inbox.enquiries:
+            self._replanning.ask("a dispatch request", urgent=True)
         if not self._has_forecasts and (self._starting or batch.forecasts):
             self._look_for_forecasts(now_s)
 
@@ -134,13 +137,16 @@ class Cycle:
         self._replanning.served()
         self._starting = False
         highest = max(self._link.highest_sequence, self._timetable.clock.least_sequence())
-        inputs = StepInputs(now_s, commands=self._inbox.take_commands(), highest_sequence=highest)
+        commands, enquiries = self._inbox.take_commands(), self._inbox.enquiries.take_next()
+        inputs = StepInputs(now_s, commands=commands, highest_sequence=highest, enquiries=enquiries)
+        self._announcer.deciding(self._steps.memory)
         if decision := self._steps.step(inputs, self._while_planning):
             self._announcer.decision(decision, self._steps.memory)
             self._has_forecasts = decision.situation is not None
             self._log(decision, because, time.monotonic() - began_s)
         else:
             self._announcer.responses([CommandResponse(c.kind, False, "an internal error") for c in inputs.commands])
+            self._announcer.answers([Answer(enquiry.id, False, "an internal error") for enquiry in enquiries])
         if self._has_forecasts:
             self._timetable.clock.start()
         self._timetable.clock.alarm(self._timetable.due_s, self._inbox.ring)
@@ -156,6 +162,8 @@ class Cycle:
     def _log(self, decision: Decision, because: str, seconds: float) -> None:
         for response in decision.responses:
             log.info("command", command=response.command, accepted=response.accepted, reason=response.reason)
+        for answer in decision.answers:
+            log.info("dispatch request", id=answer.id, accepted=answer.accepted, reason=answer.reason)
         log.info(
             "step",
             time=datetime.fromtimestamp(decision.time_s, self._timetable.plant.zone).isoformat(),

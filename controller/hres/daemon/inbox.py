@@ -11,9 +11,10 @@ from queue import Empty, SimpleQueue
 from typing import TypeAlias
 
 from hres.control.decision import CommandResponse, Rejection
-from hres.control.inputs import Command, ForecastUpdate, Reading
+from hres.control.inputs import Command, Enquiry, ForecastUpdate, Reading
+from hres.daemon.enquiries import MAX_WAITING, Enquiries
 
-Arrival: TypeAlias = Reading | ForecastUpdate | Command | Rejection | CommandResponse
+Arrival: TypeAlias = Reading | ForecastUpdate | Command | Enquiry | Rejection | CommandResponse
 """A response here is the refusal of a command that could not be read."""
 
 MAX_WAITING_BYTES = 16_000_000
@@ -34,6 +35,7 @@ class Inbox:
     def __init__(self) -> None:
         self.last_arrival_s = -math.inf
         """On the monotonic clock."""
+        self.enquiries = Enquiries()
         self._lock = threading.Lock()
         self._bell: SimpleQueue[None] = SimpleQueue()
         self._values: deque[Reading | ForecastUpdate] = deque()
@@ -89,6 +91,9 @@ class Inbox:
             case Command():
                 reason = f"the limit of {MAX_WAITING_COMMANDS} waiting commands is reached"
                 self._refusals.append(CommandResponse(arrival.kind, False, reason))
+            case Enquiry():
+                if not self.enquiries.put(arrival):
+                    self._add(Rejection("dispatch", f"the limit of {MAX_WAITING} waiting requests is reached"))
             case CommandResponse():
                 self._refusals.append(arrival)
             case Rejection():

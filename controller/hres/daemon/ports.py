@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from hres.control.decision import CommandResponse, Decision
+from hres.control.decision import Answer, CommandResponse, Decision
 from hres.control.memory import Memory
 from hres.daemon.snapshot import Snapshot
 from hres.daemon.status import Status
@@ -50,11 +50,13 @@ class Link(Protocol):
         """Puts what it has held back into the inbox."""
 
     def send_decision(self, decision: Decision) -> None:
-        """The setpoints, then the plan."""
+        """The setpoints, then the plan, then the declaration if it is news."""
 
     def send_status(self, status: Status) -> None: ...
 
     def send_response(self, response: CommandResponse) -> None: ...
+
+    def send_answer(self, answer: Answer) -> None: ...
 
     def send_heartbeat(self, count: int) -> None: ...
 
@@ -70,6 +72,9 @@ class Store(Protocol):
 
 class Observer:
     """Is told what the daemon does, on the cycle's thread, so it must not block. Its errors are only logged."""
+
+    def deciding(self, memory: Memory) -> None:
+        """A step is about to be made from this memory, which still holds the readings since the last."""
 
     def decided(self, decision: Decision, memory: Memory) -> None:
         """A step has been saved and sent."""

@@ -54,3 +54,5 @@ class Snapshot:
     planner: PlannerRun = field(default_factory=PlannerRun)
     outcome: Outcome | None = None
     """None if the step itself failed."""
+    later_runs: tuple[PlannerRun, ...] = ()
+    """Of the planner, in a step that weighed a request or made a declaration."""

@@ -1,7 +1,7 @@
 """Runs the pure control step on the daemon's memory, and saves what comes of it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import structlog
@@ -11,6 +11,7 @@ from hres.control.inputs import StepInputs
 from hres.control.memory import Memory
 from hres.control.step import Controller
 from hres.daemon.allowance import Allowance
+from hres.daemon.enquiries import refusing
 from hres.daemon.inbox import Batch
 from hres.daemon.ports import Store, StoreError
 from hres.daemon.snapshot import Outcome, PlannerRun, Snapshot, this_release
@@ -39,7 +40,7 @@ class Steps:
     def __init__(self, setup: Setup, memory: Memory, store: Store, board: StatusBoard) -> None:
         self.setup, self.memory = setup, memory
         self._store, self._board = store, board
-        self._unsaved_forecasts = False
+        self._unsaved_forecasts, self._is_saved = False, True
         self._extra_saves = Allowance(burst=10, per_second=1 / 600)
 
     def observe(self, batch: Batch, now_s: float) -> str | None:
@@ -58,17 +59,25 @@ class Steps:
         return seen.replan_because
 
     def step(self, inputs: StepInputs, meanwhile: Callable[[], None]) -> Decision | None:
-        """The decision, already saved."""
-        before, run, decision = self.memory, PlannerRun(), None
+        """The decision, already saved. It accepts no request that a restart would forget."""
+        before = self.memory
+        decision = self._step(inputs, meanwhile)
+        if decision and not self._is_saved and any(answer.accepted for answer in decision.answers):
+            self.memory = before
+            return self._step(refusing(inputs, "the controller cannot save its state"), meanwhile)
+        return decision
+
+    def _step(self, inputs: StepInputs, meanwhile: Callable[[], None]) -> Decision | None:
+        before, decision = self.memory, None
+        runs: list[PlannerRun] = []
 
         def planner(situation: Situation, warm_start: WarmStart | None) -> Plan:
-            nonlocal run
             try:
                 planned = self.setup.worker.plan(situation, warm_start, meanwhile)
             except PlanningError as error:
-                run = replace(run, error=str(error))
+                runs.append(PlannerRun(error=str(error)))
                 raise
-            run = replace(run, stopwatch_s=planned.stopwatch_s)
+            runs.append(PlannerRun(stopwatch_s=planned.stopwatch_s))
             return planned.plan
 
         try:
@@ -81,7 +90,8 @@ class Steps:
             self._board.show_implausible(())
             self._board.count(decision.rejections)
         outcome = Outcome.of(decision) if decision else None
-        snapshot = Snapshot(this_release(), self.setup.config, self.setup.config_folder, inputs, before, run, outcome)
+        config, (run, *later) = (self.setup.config, self.setup.config_folder), runs or [PlannerRun()]
+        snapshot = Snapshot(this_release(), *config, inputs, before, run, outcome, tuple(later))
         self.save(inputs.now_s, snapshot)
         return decision
 
@@ -91,13 +101,14 @@ class Steps:
             self.save(now_s)
 
     def save(self, now_s: float, snapshot: Snapshot | None = None) -> None:
-        self._unsaved_forecasts = False
+        self._unsaved_forecasts = self._is_saved = False
         try:
             self._store.save(self.memory, snapshot)
         except StoreError as error:
             message = f"the state cannot be saved, so a restart would go on from an older one: {error}"
             self._board.report("state_not_saved", "state", message, now_s)
         else:
+            self._is_saved = True
             self._board.clear("state_not_saved", "state")
 
     def _failed(self, what: str, error: Exception, now_s: float) -> None:

@@ -93,12 +93,8 @@ class _Trials:
         """By delta, a plan that delivers it."""
         most_kw, witness = self._most(direction)
         sizes_kw = sorted({_rounded_down(share * most_kw) for share in SHARES} - {0})
-        plans = {size_kw: self._plan(direction * size_kw, witness) for size_kw in sizes_kw}
-        return {
-            direction * size_kw: plan
-            for size_kw, plan in plans.items()
-            if self._delivered_kw(plan, direction).min() >= size_kw - self._tolerance_kw - _NEGLIGIBLE_KW
-        }
+        plans = {direction * size_kw: self._delivering(direction, size_kw, witness) for size_kw in sizes_kw}
+        return {delta_kw: plan for delta_kw, plan in plans.items() if plan}
 
     def exports_kw(self, plan: Plan) -> Array:
         return (plan.export_kw - plan.import_kw)[self._window]
@@ -123,8 +119,16 @@ class _Trials:
             size_kw = min(high_kw, 4 * size_kw) if is_first_bound else (low_kw + high_kw) / 2
         return low_kw, witness
 
-    def _plan(self, delta_kw: float, start: Plan) -> Plan:
-        request = DispatchRequest("trial", self.start_s, self.end_s, delta_kw, 0, self._firm_price)
+    def _delivering(self, direction: int, size_kw: float, witness: Plan) -> Plan | None:
+        """To miss by a little can be cheaper than to start an engine, so the price of missing rises until it is not."""
+        for firmness in (1, 10, 100):
+            plan = self._plan(direction * size_kw, witness, firmness)
+            if self._delivered_kw(plan, direction).min() >= size_kw - self._tolerance_kw - _NEGLIGIBLE_KW:
+                return plan
+        return None
+
+    def _plan(self, delta_kw: float, start: Plan, firmness: float = 1) -> Plan:
+        request = DispatchRequest("trial", self.start_s, self.end_s, delta_kw, 0, firmness * self._firm_price)
         commitments = self._situation.commitments.accepting(request, net_export(self.base))
         return self._planner(replace(self._situation, commitments=commitments), to_search_from(start.warm_start))
 

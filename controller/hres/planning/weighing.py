@@ -54,9 +54,17 @@ def weigh(
     if commitments is situation.commitments:
         return Weighing(refused, refused, commitments)
     bound = replace(situation, commitments=commitments)
-    accepted = planner(bound, start)
-    refused = bettered(planner, situation, refused, accepted)
-    return Weighing(refused, bettered(planner, bound, accepted, refused), commitments)
+    weighing = Weighing(refused, planner(bound, start), commitments)
+    # Only the losing side can change the answer by getting better, so only it starts again from the other's plan.
+    for _ in range(2):
+        refused, accepted, paid = weighing.if_refused, weighing.if_accepted, weighing.pays
+        if paid:
+            weighing = replace(weighing, if_refused=bettered(planner, situation, refused, accepted))
+        else:
+            weighing = replace(weighing, if_accepted=bettered(planner, bound, accepted, refused))
+        if weighing.pays == paid:
+            break
+    return weighing
 
 
 def net_export(plan: Plan) -> Series:

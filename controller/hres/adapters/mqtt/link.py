@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from hres.adapters.dispatch_json import answer_document, declaration_document
 from hres.adapters.mqtt.connection import Connection, Message
 from hres.adapters.mqtt.credentials import Credentials, read_credentials
 from hres.adapters.mqtt.documents import response_document, setpoint_document, status_document
@@ -14,7 +15,7 @@ from hres.adapters.mqtt.topics import Topics
 from hres.adapters.plan_json import plan_document
 from hres.config import Config
 from hres.config.mqtt import MqttSettings
-from hres.control.decision import CommandResponse, Decision
+from hres.control.decision import Answer, CommandResponse, Decision, DeclaredDay
 from hres.daemon.inbox import Arrival, Inbox
 from hres.daemon.status import Status
 from hres.model.errors import InputError
@@ -49,6 +50,7 @@ class MqttLink:
         self.connections = 0
         self.highest_sequence = 0
         self._inbox, self._now_s = inbox, now_s
+        self._declared_day: DeclaredDay | None = None
         self._prepare(endpoint)
 
     def start(self) -> None:
@@ -80,12 +82,18 @@ class MqttLink:
             self._retain(self._topics.setpoint(device), setpoint_document(setpoint, self._zone))
         if decision.plan:
             self._retain(self._topics.plan, plan_document(decision.plan))
+        if (day := decision.declared_day) and day is not self._declared_day:
+            self._declared_day = day
+            self._retain(self._topics.declaration, declaration_document(day, self._zone))
 
     def send_status(self, status: Status) -> None:
         self._retain(self._topics.status, status_document(status, self._topics, self._zone))
 
     def send_response(self, response: CommandResponse) -> None:
         self.publish(self._topics.command_response, json.dumps(response_document(response)))
+
+    def send_answer(self, answer: Answer) -> None:
+        self._retain(self._topics.dispatch_response, answer_document(answer))
 
     def send_heartbeat(self, count: int) -> None:
         self.publish(self._topics.heartbeat, str(count))
@@ -112,7 +120,7 @@ class MqttLink:
 
     def _connected(self) -> None:
         self.publish(self._topics.availability, "online", retain=True)
-        self.trouble = None
+        self.trouble = self._declared_day = None
         self.connections += 1
         self._inbox.ring()
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from hres.adapters.mqtt.commands import CommandReader, refuse_command
+from hres.adapters.mqtt.dispatch import dispatch_route
 from hres.adapters.mqtt.forecasts import ForecastReader
 from hres.adapters.mqtt.measurements import MeasurementReader
 from hres.adapters.mqtt.payloads import PayloadError, shown
@@ -18,7 +19,8 @@ from hres.model.plant import Plant
 
 def plant_routes(plant: Plant, topics: Topics) -> list[Route]:
     commands = Route(topics.command("+"), "command", CommandReader(plant.zone), refuse_command, keeps_newest=False)
-    return [*_forecast_routes(plant, topics), *_measurement_routes(plant, topics), commands]
+    requests = dispatch_route(topics, plant.zone)
+    return [*_forecast_routes(plant, topics), *_measurement_routes(plant, topics), commands, requests]
 
 
 def _forecast_routes(plant: Plant, topics: Topics) -> Iterator[Route]:

@@ -46,12 +46,32 @@ class Topics:
         return self.command("response")
 
     @property
+    def dispatch_request(self) -> str:
+        return f"{self.prefix}/dispatch/request"
+
+    @property
+    def dispatch_response(self) -> str:
+        return f"{self.prefix}/dispatch/response"
+
+    @property
+    def declaration(self) -> str:
+        return f"{self.prefix}/declaration"
+
+    @property
     def plan(self) -> str:
         return f"{self.prefix}/plan"
 
     @property
     def status(self) -> str:
         return f"{self.prefix}/status"
+
+    @property
+    def summary(self) -> str:
+        return f"{self.prefix}/summary"
+
+    @property
+    def pause_switch(self) -> str:
+        return f"{self.prefix}/home_assistant/pause"
 
     @property
     def availability(self) -> str:
@@ -69,20 +89,25 @@ class TopicUse:
     carries: str
 
 
-def topic_uses(plant: Plant, settings: MqttSettings, *, shadow: bool = False) -> list[TopicUse]:
+def topic_uses(plant: Plant, settings: MqttSettings, *, shadow: bool = False, declares: bool = False) -> list[TopicUse]:
     """Every topic that the daemon reads or writes for a plant."""
     topics, layout = Topics.of(plant, settings), Layout.of(plant)
     inbound = {
         **{topics.forecast(series): ", ".join(uses) for series, uses in plant.series_uses.items()},
         **{topics.measurement(device): ", ".join(fields) for device, fields in layout.fields.items()},
         **{topics.command(name): "command" for name in CommandKind},
+        topics.dispatch_request: "request to change the export",
+        **({topics.pause_switch: "ON or OFF"} if settings.home_assistant.discovery else {}),
     }
     outbound = {
         **{topics.setpoint(device): "setpoint, retained" for device in layout.commanded if not shadow},
         topics.plan: "plan, retained",
         topics.status: "state and problems, retained",
+        topics.summary: "the day so far and each device's reason, retained",
         topics.availability: "online or offline, retained",
         topics.heartbeat: "counter",
         topics.command_response: "answer to each command",
+        topics.dispatch_response: "answer to each request, retained",
+        **({topics.declaration: "tomorrow's export, retained"} if declares and not shadow else {}),
     }
     return [TopicUse("in", *use) for use in inbound.items()] + [TopicUse("out", *use) for use in outbound.items()]
