@@ -14,6 +14,8 @@ from hres.planning.segments import Segments
 from hres.solver.subproblem import Linearisation
 
 _UNRESTRAINED = 1e12
+_STICKINESS = 0.3
+"""Per kWh: more than a tie can offer, far less than a shortfall costs."""
 
 
 class Formulation:
@@ -35,7 +37,11 @@ class Formulation:
         self.row_lower, self.row_upper = builder.row_bounds()
         self.row_scale = self.frame.row_scales()
         self.x_scale = np.full(builder.width, np.inf)
+        self._stickiness = np.zeros(builder.width)
         for unit in self._curved:
+            self._stickiness[unit.columns] = (
+                _STICKINESS * np.abs(unit.probe_slopes[1:]).max(axis=0, initial=0) * problem.hours
+            )
             bending = unit.bends.any(axis=0)
             self.x_scale[unit.columns[bending]] = np.where(unit.widths[bending] > 0, unit.widths[bending], np.inf)
         self.slacked = np.zeros(builder.height, dtype=bool)
@@ -64,6 +70,17 @@ class Formulation:
         twin = copy(self)
         twin._chords = True
         return twin
+
+    def calmed_at(
+        self, x: Array, lower: Array, upper: Array, radius: float
+    ) -> tuple["Formulation", tuple[Array, Array]]:
+        """The same problem and bounds, but a curved piece pays to leave an end, and elsewhere moves only a little."""
+        at_end = (x <= lower + 1e-9).astype(float) - (x >= upper - 1e-9)
+        twin = copy(self)
+        twin._costs = self._costs + self._stickiness * at_end
+        reach = np.full(len(x), np.inf)
+        reach[self.pieces] = np.where(at_end[self.pieces] == 0, radius * self.x_scale[self.pieces], np.inf)
+        return twin, (np.maximum(lower, x - reach), np.minimum(upper, x + reach))
 
     def linearise(self, x: Array) -> tuple[Array, sparse.csc_array]:
         slopes = [unit.differentiate(x[unit.columns], chords=self._chords)[1] for unit in self._curved]

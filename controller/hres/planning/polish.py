@@ -20,7 +20,8 @@ _MAX_ROUNDS, _LAZY_ROUNDS = 8, 3
 _ABOVE_ANY_PRICE = 1e12
 _SCALED_TOLERANCE, _TOLERANCE_KW = 2e-6, 1e-3
 """The violation up to which a solution counts as one. The replay takes up the rest."""
-_SHRINKING_RADII = (0.03, 0.003)
+_CHORD_STEPS = 2
+_NEWTON_RADII = (0.25, 0.05, 0.01, *[0.002] * 7)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +41,12 @@ class Polisher:
     """Candidates are polished along chords, which needs few LPs. The winner is then refined along tangents."""
 
     def __init__(self, problem: Problem, settings: SolverSettings) -> None:
-        self.problem, self._exact = problem, Slp(formulation := Formulation(problem))
-        self.formulation = formulation.along_chords()
+        self.problem, self._tangents = problem, Formulation(problem)
+        self.formulation, self._exact = self._tangents.along_chords(), Slp(self._tangents)
         self._quick = Slp(self.formulation, self._exact.subproblem)
         self.negligible = 1e-6 * problem.lump * float(problem.hours.sum()) / len(problem.reach_kw)
         self.iterations = 0
-        self._holds = min(_SCALED_TOLERANCE, _TOLERANCE_KW / float(formulation.row_scale.max()))
+        self._holds = min(_SCALED_TOLERANCE, _TOLERANCE_KW / float(self.formulation.row_scale.max()))
         self._options = Options(
             **settings.model_dump(exclude={"effort", "deadline_seconds"}),
             initial_penalty=_ABOVE_ANY_PRICE,
@@ -59,7 +60,7 @@ class Polisher:
             feasibility_tolerance=math.inf,
             ratio_accept=-math.inf,
             ratio_bad=-math.inf,
-            max_iterations=10,
+            max_iterations=_CHORD_STEPS,
         )
 
     def polish(self, schedule: Schedule, start: Point, to_beat: float = math.inf) -> Solution | None:
@@ -94,7 +95,11 @@ class Polisher:
         prices = self.formulation.piece_prices(self._exact.linearise(solution.x), solution.point.prices)
         walls = solution.walls | kinks.concave(prices)
         bounds = self.formulation.bounds(*kinks.piece_bounds(walls, kinks.sides(solution.point.controls, prices)))
-        result = self._trusted(solution.x, bounds)
+        # Around an optimum off a vertex, the gains die out long before the violations do.
+        loose = replace(
+            self._options, initial_radius=0.5, final_tolerance=1e-3, reduction_tolerance=10 * self.negligible
+        )
+        result = self._made_to_hold(self._run(self._exact, solution.x, bounds, loose), bounds)
         point = self.formulation.point_at(result.x, result.duals)
         if result.violation > self._holds or self._harmful_disorder(result, point).any():
             return solution
@@ -106,11 +111,11 @@ class Polisher:
         imbalances = self.formulation.frame.imbalances.items()
         return {bus: solution.x[lacking] - solution.x[excess] for bus, (lacking, excess) in imbalances}
 
-    def probe(self, at: Linearisation, kinks: Kinks, walls: Mask, above: Mask) -> LpSolution | None:
-        """A single warm LP."""
-        return self._quick.subproblem.solve(
-            at, *self.formulation.bounds(*kinks.piece_bounds(walls, above)), _ABOVE_ANY_PRICE
-        )
+    def probe(self, at: Linearisation, kinks: Kinks, walls: Mask, above: Mask, to_beat: float) -> LpSolution | None:
+        """A single warm LP, if it can beat an objective."""
+        bounds = self.formulation.bounds(*kinks.piece_bounds(walls, above))
+        found = self._quick.subproblem.solve_below(to_beat, at, *bounds, _ABOVE_ANY_PRICE)
+        return found if found and at.predict(found.x)[0] < to_beat else None
 
     def linearise(self, x: Array) -> Linearisation:
         return self._quick.linearise(x)
@@ -124,20 +129,24 @@ class Polisher:
         return result
 
     def _settled(self, x: Array, bounds: tuple[Array, Array]) -> Result:
-        result = self._run(self._quick, x, bounds, self._every_step_taken)
-        return result if result.violation <= self._holds else self._trusted(result.x, bounds)
+        return self._made_to_hold(self._run(self._quick, x, bounds, self._every_step_taken), bounds)
 
-    def _trusted(self, x: Array, bounds: tuple[Array, Array]) -> Result:
-        """Around an optimum off a vertex the gains die out long before the violations do; short steps end those."""
-        loose = replace(
-            self._options, initial_radius=0.5, final_tolerance=1e-3, reduction_tolerance=10 * self.negligible
-        )
-        result = self._run(self._exact, x, bounds, loose)
-        for radius in _SHRINKING_RADII:
-            if result.violation > self._holds:
-                short = replace(self._every_step_taken, initial_radius=radius, max_iterations=2)
-                result = self._run(self._exact, result.x, bounds, short)
-        return result if result.violation <= self._holds else self._run(self._exact, result.x, bounds, self._options)
+    def _made_to_hold(self, result: Result, bounds: tuple[Array, Array]) -> Result:
+        """Newton's method, in effect. Left alone, ties would go on flipping, each as far off the curve as the last."""
+        if result.violation <= self._holds:
+            return result
+        once, found = replace(self._every_step_taken, max_iterations=1), result
+        for radius in _NEWTON_RADII:
+            calmed, narrowed = self._tangents.calmed_at(found.x, *bounds, radius)
+            found = self._run(Slp(calmed, self._exact.subproblem), found.x, narrowed, once)
+            if found.violation <= self._holds:
+                if (
+                    self.formulation.frame.shortfalls(found.x).keys()
+                    <= self.formulation.frame.shortfalls(result.x).keys()
+                ):
+                    return replace(found, objective=self.formulation.evaluate(found.x)[0], duals=result.duals)
+                break
+        return self._run(self._exact, found.x, bounds, replace(self._options, initial_radius=_NEWTON_RADII[2]))
 
     def _solution(self, schedule: Schedule, point: Point, result: Result, walls: Mask) -> Solution:
         x = self.formulation.in_order(result.x, point)

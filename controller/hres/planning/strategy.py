@@ -20,7 +20,7 @@ from hres.planning.settings import SolverSettings
 from hres.planning.warm_start import Resumed
 
 _MOVES, _MOVES_AFTER_CHANGE, _MOVES_IF_CURRENT = 36, 8, 3
-_MOST_POLISHES_PER_ROUND = 3
+_FEW_GROUPS = 8
 _WORTH_A_CHANGE = 3e-4
 """The share of the money at stake that a new schedule must save, so that noise does not flip engines."""
 
@@ -94,9 +94,11 @@ class Strategy:
         self._offer_if_new(*sweep(self.problem, self._groups, near, windows, usual, manner, budget))
 
     def _search_from_best(self, manner: Manner, budget: Budget) -> None:
-        for first in range(min(len(self._groups), _MOST_POLISHES_PER_ROUND)):
+        # Polishing takes the whole plant, so many groups are judged together.
+        batches = min(len(self._groups), 3) if len(self._groups) <= _FEW_GROUPS else 1
+        for first in range(batches):
             if best := self.best:
-                groups, windows = self._groups[first::_MOST_POLISHES_PER_ROUND], self.problem.windows(best.schedule)
+                groups, windows = self._groups[first::batches], self.problem.windows(best.schedule)
                 self._offer_if_new(*sweep(self.problem, groups, best.point, windows, best.schedule, manner, budget))
 
     def _improve(self, trials: int) -> None:

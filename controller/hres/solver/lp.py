@@ -1,5 +1,6 @@
 """One HiGHS model, kept alive so that each solve starts from the last basis."""
 
+import math
 from dataclasses import dataclass
 
 import highspy
@@ -50,13 +51,15 @@ class WarmLp:
             self._highs.setOptionValue(name, value)
         self._loaded: LinearProgram | None = None
 
-    def solve(self, program: LinearProgram) -> LpSolution | None:
-        """The optimum, or nothing if there is none."""
+    def solve(self, program: LinearProgram, cutoff: float = math.inf) -> LpSolution | None:
+        """The optimum, or nothing if there is none. Work may stop as soon as it is known to be above `cutoff`."""
         if not self._update(program):
             self._loaded = None
             return None
+        self._highs.setOptionValue("objective_bound", cutoff)
         self._highs.run()
-        if self._highs.getModelStatus() not in _SETTLED and not self._solve_afresh():
+        status = self._highs.getModelStatus()
+        if status == highspy.HighsModelStatus.kObjectiveBound or (status not in _SETTLED and not self._solve_afresh()):
             return None
         solution = self._highs.getSolution()
         return LpSolution(np.array(solution.col_value), np.array(solution.row_dual))

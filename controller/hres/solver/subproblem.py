@@ -42,13 +42,21 @@ class Subproblem:
         self._no_slack = np.zeros(len(self._slack_rows))
 
     def solve(self, at: Linearisation, lower: Vector, upper: Vector, penalty: float) -> LpSolution | None:
+        return self.solve_below(np.inf, at, lower, upper, penalty)
+
+    def solve_below(
+        self, objective: float, at: Linearisation, lower: Vector, upper: Vector, penalty: float
+    ) -> LpSolution | None:
+        """It may give up once the objective is sure to stay above the one given."""
         problem = self._problem
         offset = at.constraints - at.jacobian @ at.x
         rows = problem.row_lower - offset, problem.row_upper - offset
         program = LinearProgram(at.gradient, lower, upper, at.jacobian, *rows)
-        return self._solve_slacked(program, penalty / problem.row_scale)
+        return self._solve_slacked(
+            program, penalty / problem.row_scale, objective - at.objective + float(at.gradient @ at.x)
+        )
 
-    def _solve_slacked(self, hard: LinearProgram, row_penalties: Vector) -> LpSolution | None:
+    def _solve_slacked(self, hard: LinearProgram, row_penalties: Vector, cutoff: float = np.inf) -> LpSolution | None:
         solution = self._lp.solve(
             LinearProgram(
                 cost=np.concatenate([hard.cost, row_penalties[self._slack_rows]]),
@@ -57,7 +65,8 @@ class Subproblem:
                 matrix=self._with_slacks(hard.matrix),
                 row_lower=hard.row_lower,
                 row_upper=hard.row_upper,
-            )
+            ),
+            cutoff,
         )
         return solution and LpSolution(solution.x[: len(hard.cost)].clip(hard.lower, hard.upper), solution.duals)
 

@@ -12,7 +12,8 @@ from hres.planning.problem import Problem
 from hres.planning.stores import Store
 
 MAX_STORES = 3
-_MAX_SHARED_CIRCUITS = 8
+_MAX_SHARED_CIRCUITS, _MAX_HELPING_ENGINES = 6, 3
+_MODES_OF_A_BATCH = 16
 _MAX_MODES = {0: 128, 1: 128, 2: 32, 3: 16}
 """By the number of stores, as each one multiplies the actions of a mode."""
 
@@ -84,14 +85,34 @@ def _electrical(units: Sequence[Unit], problem: Problem) -> list[Unit]:
 def _split(problem: Problem, core: Sequence[Unit], shared: Sequence[Unit]) -> Iterator[Group]:
     stores = [store for store in problem.stores if problem.units[store.device] in core]
     stores = sorted(stores, key=lambda store: -store.size_kwh)[:MAX_STORES]
-    automata = [
-        problem.automata[lever.index] for unit in core for lever in unit.levers if lever.index in problem.automata
-    ]
-    chosen: list[Automaton] = []
-    # Engines come first, so that they are decided together.
+    timed = {
+        unit: problem.automata[lever.index] for unit in core for lever in unit.levers if lever.index in problem.automata
+    }
+    for chosen in _batches(list(timed.values()), _MAX_MODES[len(stores)]):
+        # Of the units that are decided elsewhere, a few engines may still change their load. The others are held.
+        others = [
+            unit for unit, automaton in timed.items() if automaton not in chosen and _is_wired_only_for_power(unit)
+        ]
+        helping = [unit for unit in others if timed[unit].abstractions][:_MAX_HELPING_ENGINES]
+        yield Group([*(unit for unit in core if unit in helping or unit not in others), *shared], stores, chosen)
+
+
+def _is_wired_only_for_power(unit: Unit) -> bool:
+    return not unit.reads and all(key.name == ELECTRICITY for key in unit.keys if key.kind == "bus")
+
+
+def _batches(automata: Sequence[Automaton], most_modes: int) -> Iterator[list[Automaton]]:
+    """All at once if they fit, else in batches of a size that is quick. Engines come first, so as to stay together."""
+    if _modes(automata) > most_modes:
+        most_modes = min(most_modes, _MODES_OF_A_BATCH)
+    batch: list[Automaton] = []
     for automaton in sorted(automata, key=lambda automaton: not automaton.abstractions):
-        if chosen and math.prod(len(each.lower) for each in [*chosen, automaton]) > _MAX_MODES[len(stores)]:
-            yield Group([*core, *shared], stores, chosen)
-            chosen = []
-        chosen.append(automaton)
-    yield Group([*core, *shared], stores, chosen)
+        if batch and _modes([*batch, automaton]) > most_modes:
+            yield batch
+            batch = []
+        batch.append(automaton)
+    yield batch
+
+
+def _modes(automata: Sequence[Automaton]) -> int:
+    return math.prod(len(automaton.lower) for automaton in automata)

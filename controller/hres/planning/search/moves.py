@@ -70,9 +70,8 @@ class _Walker:
         kinks = Kinks(formulation.segments, self._kinks.lower.copy(), self._kinks.upper.copy())
         kinks.lower[move.lever], kinks.upper[move.lever] = move.lower, move.upper
         walls, above = self._walls | kinks.concave(self._prices), kinks.sides(self.point.controls, self._prices)
-        found = self._polisher.probe(self._at, kinks, walls, above)
         to_beat = self._objective - move.weight_change - self._least_gain
-        if found and self._at.predict(found.x)[0] < to_beat:
+        if found := self._polisher.probe(self._at, kinks, walls, above, to_beat):
             point = formulation.point_at(found.x, found.duals)
             x, objective = formulation.priced_in_order(found.x, point)
             if objective < to_beat:

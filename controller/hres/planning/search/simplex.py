@@ -9,6 +9,8 @@ import numpy as np
 from hres.model.arrays import Array, Indices, Mask
 
 _TOLERANCE = 1e-7
+_CELLS_AT_ONCE = 250_000
+"""Few enough to stay in the processor's cache."""
 _FURTHEST_PRICE = 100
 """How far a store's price is moved: beyond any ordinary price, short of shedding load."""
 
@@ -36,9 +38,15 @@ def vertices(lps: Dispatches) -> tuple[Indices, Array]:
 
     Returns the LP and the weights of each, those nearest to the given prices first.
     """
-    tableau = _Tableau.at_rest(lps)
-    centre = _optimised(tableau)
-    found = [centre.vertex(), *_walk(centre)]
+    centre = _optimised(_Tableau.at_rest(lps))
+    directions = product((1, -1, 0), repeat=len(lps.gains))
+    rays = np.array([ray for ray in directions if 0 < np.abs(ray).sum() <= 2])
+    found = [centre.vertex()]
+    if len(rays) and centre.weights:
+        for batch in np.array_split(
+            centre.lp, min(centre.cells.size * len(rays) // _CELLS_AT_ONCE + 1, len(centre.lp))
+        ):
+            found += _walk(centre.only(batch), rays)
     return np.concatenate([lp for lp, _ in found]), np.hstack([weights for _, weights in found])
 
 
@@ -122,12 +130,9 @@ def _optimised(tableau: _Tableau) -> _Tableau:
     return whole
 
 
-def _walk(centre: _Tableau) -> Iterator[tuple[Indices, Array]]:
+def _walk(centre: _Tableau, rays: Array) -> Iterator[tuple[Indices, Array]]:
     """The parametric simplex method along each direction."""
     rows, count = len(centre.basic) + 1, len(centre.lp)
-    rays = np.array([ray for ray in product((1, -1, 0), repeat=len(centre.cells) - rows) if 0 < np.abs(ray).sum() <= 2])
-    if not len(rays) or not centre.weights:
-        return
     tableau = _Tableau(centre.cells[: rows + 1], centre.basic, centre.nonbasic, centre.lp, centre.weights)
     tableau = tableau.only(np.tile(np.arange(count), len(rays)))
     tableau.cells[rows] = np.hstack(list(np.tensordot(rays, centre.cells[rows:], axes=1)))
