@@ -14,7 +14,7 @@ from hres.model.horizon import next_midnight_s
 from hres.model.series import Series
 from hres.planning.plan import Plan, WarmStart
 from hres.planning.situation import Situation
-from hres.planning.weighing import Planner, Weighing, weigh
+from hres.planning.weighing import Planner, Weighing, to_search_from, weigh
 
 MAX_BINDING = 100
 
@@ -44,7 +44,10 @@ class Dispatcher:
         """The step's own planner."""
         if self._chosen and self._chosen.horizon is situation.horizon:
             return self._chosen
-        return self._planner(situation, self._chosen.warm_start if self._chosen else warm_start)
+        start = self._chosen.warm_start if self._chosen else warm_start
+        if start and _is_requested(situation, float(start.edges_s[-1])):
+            start = to_search_from(start)
+        return self._planner(situation, start)
 
     def _decide(self, memory: Memory, request_id: str | int | None, request: DispatchRequest) -> tuple[Memory, Answer]:
         try:
@@ -85,3 +88,9 @@ class Dispatcher:
         if reason := obstacle(plant, request, situation.horizon):
             raise _RefusalError(reason)
         return situation
+
+
+def _is_requested(situation: Situation, since_s: float) -> bool:
+    """Whether a request binds the horizon from an instant on. No forecast shows that, so it calls for a search."""
+    end_s = situation.horizon.end_s
+    return any(max(asked.start_s, since_s) < min(asked.end_s, end_s) for asked in situation.commitments.requests)
