@@ -138,7 +138,7 @@ def test_pv_is_released_unless_it_is_curtailed():
     assert (second.mode, second.power_kw, second.reason) == (
         Mode.LIMIT,
         approx(2),
-        "curtailed to 2.0 of an expected 8.0 kW",
+        "curtailed to 2.0 of an expected 8.0 kW: exporting more would cost 0.020/kWh",
     )
 
 

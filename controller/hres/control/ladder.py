@@ -1,8 +1,7 @@
 """The ladder of fallbacks: a new plan; else the previous one, if it still fits; else rules."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from hres.control.memory import KeptPlan
 from hres.control.modes import choose_orders
 from hres.control.orders import Directive, room
 from hres.control.present import Present
-from hres.control.reasons import explain
+from hres.control.reasons import explain_plan, explain_previous_plan
 from hres.control.rules import apply_rules
 from hres.control.switching import switch_obstacle
 from hres.control.wording import clock
@@ -22,11 +21,9 @@ from hres.planning.balancing import Outcome
 from hres.planning.balancing.lever import NEGLIGIBLE_KW
 from hres.planning.balancing.search import clip
 from hres.planning.balancing.unit import number
-from hres.planning.plan import Plan, WarmStart
+from hres.planning.plan import Plan
 from hres.planning.situation import Situation
-
-Planner: TypeAlias = Callable[[Situation, WarmStart | None], Plan]
-"""Called at most once in a step. If it raises, the step falls back, and the status shows the error's text."""
+from hres.planning.weighing import Planner
 
 PLAN = "plan"
 """The subject of problems with planning."""
@@ -81,8 +78,17 @@ def _new_plan(present: Present, situation: Situation, plan: Plan) -> Rung:
         raise ValueError("the plan holds numbers that are not finite")
     values = {name: float(controls[0]) for name, controls in kept.controls.items()}
     on = {name: bool(mask[0]) for name, mask in kept.on.items()}
-    directives = _direct(present, situation, values, on, float(kept.net_export_kw[0]), Source.OPTIMISED)
+    reasons = _reasons(present, plan)
+    directives = _direct(present, situation, values, on, float(kept.net_export_kw[0]), Source.OPTIMISED, reasons)
     return Rung(Source.OPTIMISED, directives, kept, plan, tuple(_plan_problems(plan)))
+
+
+def _reasons(present: Present, plan: Plan) -> dict[str, str]:
+    """They try a plugin's physics at other loads. If that fails, the plan is still good."""
+    try:
+        return explain_plan(present, plan)
+    except Exception as error:
+        return dict.fromkeys(plan.on, f"as planned; no reason could be worked out ({_describe(error)})")
 
 
 def _sheds(plan: Plan) -> Mask:
@@ -118,14 +124,10 @@ def _direct(
     on: Mapping[str, bool],
     net_export_kw: float,
     source: Source,
+    reasons: Mapping[str, str],
 ) -> dict[str, Directive]:
     orders = choose_orders(present, values, net_export_kw, _held(situation))
-    return {
-        name: Directive(
-            order, values[name], on[name], source, explain(present.units[name], order, values[name], on[name])
-        )
-        for name, order in orders.items()
-    }
+    return {name: Directive(order, values[name], on[name], source, reasons[name]) for name, order in orders.items()}
 
 
 def _previous_plan(present: Present, situation: Situation, kept: KeptPlan) -> dict[str, Directive] | None:
@@ -154,7 +156,8 @@ def _previous_plan(present: Present, situation: Situation, kept: KeptPlan) -> di
     on = {name: on[name] if present.units[name].part.declaration.discrete else values[name] != 0 for name in values}
     if any(on[name] and not value for name, value in values.items() if present.units[name].switching):
         return None
-    return _direct(present, situation, values, on, outcome.net_export_kw, Source.PREVIOUS_PLAN)
+    reasons = {name: explain_previous_plan(present.units[name], values[name], on[name]) for name in values}
+    return _direct(present, situation, values, on, outcome.net_export_kw, Source.PREVIOUS_PLAN, reasons)
 
 
 def _is_sound(present: Present, outcome: Outcome) -> bool:
