@@ -5,7 +5,7 @@ import signal
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from datetime import date, datetime
 from importlib.resources import files
 from pathlib import Path
@@ -18,7 +18,7 @@ from hres.adapters.mqtt.connection import Connection
 from hres.adapters.progress import Progress
 from hres.adapters.service import Service
 from hres.adapters.simulated_gateway import Scenario, SimulatedGateway
-from hres.cli import EXIT_INTERRUPTED
+from hres.cli import EXIT_INTERRUPTED, http
 from hres.cli.broker import with_broker
 from hres.config import Config, parse_config
 from hres.model.errors import InputError
@@ -33,11 +33,13 @@ from hres.simulation.synthetic import USUAL_ERROR, sample_series, with_errors
 DAY = date(2026, 4, 15)
 MAX_HOURS = 24 * 7
 BROKER_WAIT_S = 10
+PAGE_PORT = 8765
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--broker", metavar="URL", help="use this broker, not an embedded one")
+    add("--http", metavar="HOST:PORT", help=f"where to serve the page; by default {PAGE_PORT}, or a free port")
     add("--speed", type=float, default=1800, metavar="N", help="times real time; by default %(default)s")
     add("--hours", type=float, default=24, metavar="H", help="how long to simulate; by default %(default)s")
 
@@ -48,6 +50,7 @@ def demo_config() -> Config:
 
 def run(arguments: argparse.Namespace) -> int:
     _check(arguments)
+    address = None if arguments.http is None else http.parse_address(arguments.http)
     configure_logs("error")
     config = demo_config()
     start_s = midnight_s(DAY, config.plant.zone)
@@ -63,6 +66,7 @@ def run(arguments: argparse.Namespace) -> int:
         )
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hres-demo-")))
         service = stack.enter_context(Service(config, folder, VirtualClock(start_s, arguments.speed)))
+        print(f"Watch it at {_serve_page(stack, service, address)}", file=sys.stderr)
         live = _run_together(service, config, scenario, start_s)
     if live is None or not live.is_over:
         return EXIT_INTERRUPTED
@@ -82,6 +86,14 @@ def _check_broker(config: Config) -> None:
         if not connection.wait_connected(BROKER_WAIT_S):
             remedy = "Start it, or leave out --broker to use an embedded one"
             raise InputError("--broker", f"there is no connection to {config.mqtt.address}", remedy)
+
+
+def _serve_page(stack: ExitStack, service: Service, address: tuple[str, int] | None) -> str:
+    """Returns its URL."""
+    if address is None:
+        with suppress(InputError):
+            return _serve_page(stack, service, (http.LOOPBACK, PAGE_PORT))
+    return stack.enter_context(http.page_server(address or (http.LOOPBACK, 0), service.monitor)).url
 
 
 def _run_together(service: Service, config: Config, scenario: Scenario, start_s: float) -> LivePlant | None:

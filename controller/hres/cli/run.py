@@ -3,11 +3,13 @@
 import argparse
 import os
 import signal
+from contextlib import ExitStack
 from pathlib import Path
 
 from hres.adapters.clock import RealClock, VirtualClock
 from hres.adapters.logs import configure_logs, log
 from hres.adapters.service import Service
+from hres.cli import http
 from hres.cli.arguments import DEFAULT_CONFIG, parse_time
 from hres.cli.broker import with_broker
 from hres.cli.files import open_config
@@ -22,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("config", type=Path, nargs="?", default=DEFAULT_CONFIG, metavar="CONFIG", help="by default config.yaml")
     add("--broker", metavar="URL", help="in place of the config's mqtt.url")
     add("--state-dir", type=Path, metavar="DIR", help="by default $STATE_DIRECTORY, or ~/.local/state/hres/<plant>")
+    add("--http", metavar="HOST:PORT", help=http.HELP)
     add("--clock", metavar="TIME", help="run on a virtual clock from this time; needs --broker and --state-dir")
     add("--speed", type=float, metavar="N", help="how many times faster than real time the virtual clock runs")
     add("--log-level", choices=("debug", "info", "warning", "error"), default="info")
@@ -35,10 +38,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     _check_virtual(arguments)
+    address = None if arguments.http is None else http.parse_address(arguments.http)
     config = _config(arguments)
     configure_logs(arguments.log_level, arguments.log_format)
     folder = arguments.state_dir or _default_state_folder(config)
-    with Service(config, folder, _clock(arguments, config)) as service:
+    with Service(config, folder, _clock(arguments, config)) as service, ExitStack() as stack:
+        if address:
+            log.info("serving the page", url=stack.enter_context(http.page_server(address, service.monitor)).url)
         signal.signal(signal.SIGTERM, lambda *_: service.stop())
         signal.signal(signal.SIGINT, lambda *_: service.stop())
         signal.signal(signal.SIGHUP, lambda *_: service.reload(lambda: _config(arguments)))

@@ -56,6 +56,17 @@ def _checked_prefix(prefix: str) -> str:
     return prefix.rstrip("/")
 
 
+class HomeAssistantSettings(Parameters):
+    """Home Assistant's MQTT discovery."""
+
+    discovery: bool = False
+    """Make the setpoints, the status, the cost and a pause switch appear in Home Assistant."""
+    prefix: Annotated[str, Field(max_length=200), AfterValidator(_checked_prefix)] = "homeassistant"
+    """Its discovery prefix."""
+    currency: Annotated[str, Field(pattern="^[A-Z]{3}$")] | None = None
+    """The ISO 4217 code, such as `EUR`, that costs are shown in."""
+
+
 class MqttSettings(Parameters):
     """The broker, and how to log in to it.
 
@@ -84,6 +95,8 @@ class MqttSettings(Parameters):
     """The version of MQTT to speak."""
     keepalive_seconds: Annotated[int, Field(ge=1, le=3600)] = 15
     """A silent link is given up after twice this long."""
+    home_assistant: HomeAssistantSettings = HomeAssistantSettings()
+    """See [Home Assistant](home-assistant.md)."""
 
     @property
     def address(self) -> BrokerAddress:

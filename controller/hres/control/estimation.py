@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from hres.control.conduct import running_evidence
-from hres.control.gauges import Sighting
+from hres.control.gauges import Sighting, sightings
 from hres.control.histories import carried_histories
 from hres.control.inputs import POWER, THERMAL
 from hres.control.memory import Estimate, Memory
@@ -28,6 +28,19 @@ def model_past(site: Site, memory: Memory, seen: Mapping[str, Sighting], now_s: 
     if (past := _past(site, memory, seen, until_s)) is None:
         return None
     orders = {name: _as_obeyed(site, memory, past.units[name], now_s) for name in memory.setpoints}
+    return past.under(orders)
+
+
+def observed_past(site: Site, memory: Memory, until_s: float, now_s: float) -> Outcome | None:
+    """As `model_past`, but also for devices that were not commanded. It is for showing, not for planning."""
+    if (past := _past(site, memory, sightings(site, memory, now_s), until_s)) is None:
+        return None
+    orders: dict[str, Order] = {}
+    for name in site.commanded:
+        if name in memory.setpoints:
+            orders[name] = _as_obeyed(site, memory, past.units[name], now_s)
+        elif (value := _measured_value(site, memory, past.units[name], now_s)) is not None:
+            orders[name] = Hold(value)
     return past.under(orders)
 
 

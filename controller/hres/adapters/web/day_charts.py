@@ -1,61 +1,115 @@
 """What `drawDay` in static/charts.js needs to draw a day: stacked flows by carrier, store levels and prices."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from hres.model.arrays import Array
-from hres.planning.network import Network
+from hres.adapters.web import looks
+from hres.model.arrays import Array, Values
+from hres.model.meter import GRID
+from hres.planning.network import Network, Part
 
 Groups: TypeAlias = Mapping[str, Mapping[str, Array | Sequence[float]]]
-Lines: TypeAlias = dict[str, Array]
 
 PRICE_UNIT = "per kWh"
+MOST_IN_A_STACK = 12
+"""Above this, devices of one type are drawn as one."""
+_PRICE_COLOURS = ("#3c6fd1", "#2fa39a", "#a56cc1", "#9aa832")
+_WORTH_COLOUR = "#e2683c"
 
 
-def day_charts(network: Network, flows_kw: Groups, levels: Groups) -> dict[str, Any]:
-    """`flows_kw` is by bus and device, as in a plan; `levels` by device and state, at each step's end."""
-    charts = [*_flow_charts(network, flows_kw), *_level_charts(network, levels), _price_chart(network)]
+@dataclass(frozen=True, eq=False)
+class _Line:
+    name: str
+    values: Array
+    colour: str
+    dashed: bool = False
+
+
+def day_charts(
+    network: Network, flows_kw: Groups, levels: Groups, series: Values | None = None, worth: Array | None = None
+) -> dict[str, Any]:
+    """`flows_kw` is by bus and device, as in a plan; `levels` by device and state, at each step's end.
+
+    NaN leaves a gap. `series` are by default the network's own; `worth` is that of electricity.
+    """
+    by_carrier = _by_carrier(network, flows_kw)
+    drawn_as = _stand_ins(network, by_carrier)
+    names = {carrier: {drawn_as[name].name for name in flows} for carrier, flows in by_carrier.items()}
+    colours = looks.colours(network.parts.values(), names)
+    charts = [
+        *(_flow_chart(carrier, flows, drawn_as, colours) for carrier, flows in by_carrier.items()),
+        _price_chart(network, series or network.parts[GRID].context.forecasts, worth),
+        *_level_charts(network, levels),
+    ]
     return {
         "edges": network.horizon.edges_s.tolist(),
         "zone": network.horizon.zone.key,
-        "names": list(network.parts),
         "charts": [chart for chart in charts if chart["series"]],
     }
 
 
-def _flow_charts(network: Network, flows_kw: Groups) -> Iterator[dict[str, Any]]:
+def _by_carrier(network: Network, flows_kw: Groups) -> dict[str, dict[str, Array]]:
     """A tank is on two buses of one carrier, and so shows what it gives less what it takes."""
-    carriers: dict[str, Lines] = {carrier: {} for carrier in network.carriers.values()}
+    carriers: dict[str, dict[str, Array]] = {carrier: {} for carrier in network.carriers.values()}
     for bus, devices in flows_kw.items():
-        lines = carriers[network.carriers[bus]]
+        flows = carriers[network.carriers[bus]]
         for name, flow_kw in devices.items():
-            lines[name] = lines.get(name, 0) + np.asarray(flow_kw)
-    for carrier, lines in carriers.items():
-        moving = {name: line for name, line in lines.items() if np.abs(line).max() > 1e-3}
-        yield _chart(carrier.capitalize(), "kW, supply above zero and use below", "stack", moving)
+            flows[name] = flows.get(name, 0) + np.asarray(flow_kw)
+    return carriers
+
+
+def _stand_ins(network: Network, by_carrier: Mapping[str, Values]) -> dict[str, Part]:
+    """For each device, the one in whose place and colour it is drawn."""
+    if max(map(len, by_carrier.values())) <= MOST_IN_A_STACK:
+        return network.parts
+    firsts: dict[str, Part] = {}
+    return {name: firsts.setdefault(part.device.type_name, part) for name, part in network.parts.items()}
+
+
+def _flow_chart(
+    carrier: str, flows_kw: Values, drawn_as: Mapping[str, Part], colours: Mapping[str, str]
+) -> dict[str, Any]:
+    lines = []
+    for part in looks.stacked(dict.fromkeys(drawn_as.values())):
+        own_kw = [flow_kw for name, flow_kw in flows_kw.items() if drawn_as[name] is part]
+        if (np.abs(own_kw) > 1e-3).any():
+            label = part.name if len(own_kw) == 1 else f"{part.device.type_name} ×{len(own_kw)}"
+            lines.append(_Line(label, np.sum(own_kw, axis=0), colours[part.name]))
+    return _chart(carrier.capitalize(), "kW, supply up and use down", "stack", lines)
 
 
 def _level_charts(network: Network, levels: Groups) -> Iterator[dict[str, Any]]:
     """One for each carrier and unit, so that a hot tank does not flatten a cold one."""
-    groups: dict[tuple[str, str], Lines] = {}
+    groups: dict[tuple[str, str], dict[str, set[str]]] = {}
     for name, part in network.parts.items():
         for state in part.declaration.states:
-            label = name if len(part.declaration.states) == 1 else f"{name} {state.name}"
-            unit, scale = (state.unit, 1) if state.unit else ("%", 100)
-            lines = groups.setdefault((network.carriers[state.bus], unit), {})
-            lines[label] = scale * np.asarray(levels[name][state.name])
-    return (_chart(f"Stored {carrier}", unit, "level", lines) for (carrier, unit), lines in groups.items())
+            groups.setdefault((network.carriers[state.bus], state.unit), {}).setdefault(name, set()).add(state.name)
+    for (carrier, unit), stores in groups.items():
+        colours, lines = looks.colours((network.parts[name] for name in stores), {carrier: set(stores)}), []
+        for name, states in stores.items():
+            for key in sorted(states):
+                label = name if len(network.parts[name].declaration.states) == 1 else f"{name} {key}"
+                lines.append(_Line(label, (1 if unit else 100) * np.asarray(levels[name][key]), colours[name]))
+        yield _chart(f"Stored {carrier}", unit or "%", "level", lines)
 
 
-def _price_chart(network: Network) -> dict[str, Any]:
-    forecasts = next(iter(network.parts.values())).context.forecasts
+def _price_chart(network: Network, series: Values, worth: Array | None) -> dict[str, Any]:
     uses = network.plant.series_uses
-    prices = {name: forecasts[name] for name in uses if any(u.input.unit == PRICE_UNIT for u in uses[name].values())}
-    return _chart("Prices", PRICE_UNIT, "step", prices)
+    names = [name for name in uses if any(use.input.unit == PRICE_UNIT for use in uses[name].values())]
+    lines = [_Line(name, series[name], _PRICE_COLOURS[index % len(_PRICE_COLOURS)]) for index, name in enumerate(names)]
+    if worth is not None and np.isfinite(worth).any():
+        lines.append(_Line("worth of electricity in the plan", worth, _WORTH_COLOUR, dashed=True))
+    return _chart("Prices", PRICE_UNIT, "step", lines)
 
 
-def _chart(title: str, unit: str, kind: str, lines: Lines) -> dict[str, Any]:
-    series = [{"name": name, "values": (line.round(4) + 0.0).tolist()} for name, line in lines.items()]
+def _chart(title: str, unit: str, kind: str, lines: Sequence[_Line]) -> dict[str, Any]:
+    series = [{**vars(line), "values": _listed(line.values)} for line in lines]
     return {"title": title, "unit": unit, "kind": kind, "series": series}
+
+
+def _listed(values: Array) -> list[float | None]:
+    rounded = zip((values.round(4) + 0.0).tolist(), np.isfinite(values).tolist(), strict=True)
+    return [value if is_known else None for value, is_known in rounded]

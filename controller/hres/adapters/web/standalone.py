@@ -14,7 +14,7 @@ def static_text(name: str) -> str:
     return files(__package__).joinpath("static", *name.split("/")).read_text(encoding="utf-8")
 
 
-def standalone_page(title: str, body: str, data: object, scripts: Sequence[str]) -> str:
+def standalone_page(title: str, body: str, data: object, scripts: Sequence[str], styles: Sequence[str] = ()) -> str:
     """`body` is HTML. The scripts, named as under static/, find `data` as JSON in the element with the id `data`."""
     inert_data = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
     return "\n".join(
@@ -23,7 +23,7 @@ def standalone_page(title: str, body: str, data: object, scripts: Sequence[str])
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
             '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">',
             f"<title>{escape(title)}</title>",
-            *(f"<style>{static_text(name)}</style>" for name in _STYLES),
+            *(f"<style>{static_text(name)}</style>" for name in (*_STYLES, *styles)),
             f"</head><body><main>{body}</main>",
             f'<script type="application/json" id="data">{inert_data}</script>',
             f"<!-- uPlot:\n{static_text('vendor/uPlot.LICENSE')}-->",

@@ -2,21 +2,15 @@
 "use strict";
 
 const hresCharts = (() => {
-  const COLOURS = [
-    "#e9b320", "#3fa9c9", "#8b8f98", "#4da860", "#a56cc1", "#c98d6b",
-    "#3c6fd1", "#e2683c", "#b83a5e", "#2c7f78", "#9aa832", "#e08fb8",
-  ];
-  const HEIGHTS = { stack: 240, level: 150, step: 150 };
+  const HEIGHTS = { stack: 230, level: 135, step: 150 };
   const stepped = uPlot.paths.stepped({ align: 1 });
 
   function element(tag, text, className) {
     return Object.assign(document.createElement(tag), { textContent: text ?? "", className: className ?? "" });
   }
 
-  function colourOf(day, series, index) {
-    const place = day.names.indexOf(series.name);
-    return COLOURS[(place < 0 ? 6 + index : place) % COLOURS.length];
-  }
+  const styleOf = (node, name) => getComputedStyle(node).getPropertyValue(name);
+  const clockOf = (zone) => new Intl.DateTimeFormat("en-GB", { timeZone: zone, hour: "2-digit", minute: "2-digit" });
 
   // A value holds through its step, so the last is repeated at the day's end. A level belongs to its step's end.
   function atEdges(chart, values) {
@@ -37,7 +31,8 @@ const hresCharts = (() => {
 
   function lineLayers(chart, lines) {
     const paths = chart.kind === "step" ? { paths: stepped } : {};
-    return lines.map((line) => ({ values: line.values, options: { stroke: line.colour, width: 2, ...paths } }));
+    const look = (line) => ({ stroke: line.colour, width: 2, dash: line.dashed ? [4, 4] : [] });
+    return lines.map((line) => ({ values: line.values, options: { ...look(line), ...paths } }));
   }
 
   function legend(lines) {
@@ -57,20 +52,48 @@ const hresCharts = (() => {
   }
 
   function axes(figure, zone) {
-    const colour = (name) => () => getComputedStyle(figure).getPropertyValue(name);
+    const colour = (name) => () => styleOf(figure, name);
     const look = { stroke: colour("--quiet"), grid: { stroke: colour("--line"), width: 1 }, ticks: { show: false } };
-    const clock = new Intl.DateTimeFormat("en-GB", { timeZone: zone, hour: "2-digit", minute: "2-digit" });
-    const times = (_, splits) => splits.map((seconds) => clock.format(seconds * 1000));
-    return [{ ...look, size: 30, space: 60, values: times }, { ...look, size: 46 }];
+    const [clock, date] = [clockOf(zone), new Intl.DateTimeFormat("en-GB", { timeZone: zone, day: "numeric", month: "short" })];
+    const label = (ms) => (clock.format(ms) === "00:00" ? date : clock).format(ms);
+    const times = (_, splits) => splits.map((seconds) => label(seconds * 1000));
+    return [{ ...look, size: 26, space: (plot) => (plot.width < 500 ? 44 : 64), values: times }, { ...look, size: 46, space: 24 }];
+  }
+
+  // What is only planned is paler than what has happened, with a line between the two.
+  function markNow(plot, now, labelled) {
+    const { ctx, bbox: { left, top, width, height } } = plot;
+    const [x, pixel] = [Math.round(plot.valToPos(now, "x", true)), uPlot.pxRatio];
+    ctx.save();
+    Object.assign(ctx, { fillStyle: styleOf(plot.root, "--paper"), globalAlpha: labelled ? 0.28 : 0 });
+    ctx.fillRect(x, top, left + width - x, height);
+    Object.assign(ctx, { fillStyle: styleOf(plot.root, "--ink"), globalAlpha: 1, textBaseline: "bottom" });
+    ctx.fillRect(x, labelled ? 0 : top, pixel, labelled ? top + height : height);
+    ctx.font = `${12 * pixel}px system-ui, sans-serif`;
+    for (const [text, side, room] of labelled ? [["so far", -1, x - left], ["planned", 1, left + width - x]] : []) {
+      ctx.textAlign = side < 0 ? "right" : "left";
+      if (room > 56 * pixel) ctx.fillText(text, x + 5 * side * pixel, top - pixel);
+    }
+    ctx.restore();
+  }
+
+  // The step under the pointer; on a level's chart, the nearest edge.
+  function pointedAt(plot, day, chart) {
+    if (plot.cursor.idx == null || chart.kind === "level") return plot.cursor.idx;
+    const time = plot.posToVal(plot.cursor.left, "x");
+    return Math.max(day.edges.findLastIndex((edge) => edge <= time), 0);
   }
 
   function drawChart(parent, day, chart) {
-    const lines = chart.series.map((series, index) => (
-      { name: series.name, colour: colourOf(day, series, index), values: atEdges(chart, series.values) }
-    ));
+    const lines = chart.series.map((series) => ({ ...series, values: atEdges(chart, series.values) }));
     const layers = chart.kind === "stack" ? stackedLayers(lines) : lineLayers(chart, lines);
     const [figure, caption, key] = [element("figure"), element("figcaption", `${chart.title} `), legend(lines)];
-    caption.append(element("span", chart.unit, "quiet"));
+    const [pointed, clock] = [element("time"), clockOf(day.zone)];
+    const point = (step) => {
+      key.show(step);
+      pointed.textContent = step == null ? "" : clock.format(day.edges[step] * 1000);
+    };
+    caption.append(element("span", chart.unit, "quiet"), pointed);
     figure.append(caption);
     parent.append(figure);
     const size = () => ({ width: figure.clientWidth || 600, height: HEIGHTS[chart.kind] });
@@ -81,12 +104,19 @@ const hresCharts = (() => {
       cursor: { y: false, points: { show: false }, drag: { x: false }, sync: { key: "day" } },
       axes: axes(figure, day.zone),
       series: [{}, ...layers.map((layer) => ({ points: { show: false }, ...layer.options }))],
-      hooks: { setCursor: [(self) => key.show(self.cursor.idx)] },
+      scales: chart.unit === "%" ? { y: { range: [0, 100] } } : {},
+      padding: [17, 20, 0, 0],
+      hooks: {
+        setCursor: [(self) => point(pointedAt(self, day, chart))],
+        draw: day.now == null ? [] : [(self) => markNow(self, day.now, chart.kind === "stack")],
+      },
     }, [day.edges, ...layers.map((layer) => layer.values)], figure);
     figure.append(key.list);
     const watcher = new ResizeObserver(() => plot.width === size().width || plot.setSize(size()));
     watcher.observe(figure);
-    return () => { watcher.disconnect(); plot.destroy(); figure.remove(); };
+    const [scheme, redraw] = [matchMedia("(prefers-color-scheme: dark)"), () => plot.redraw()];
+    scheme.addEventListener("change", redraw);
+    return () => { scheme.removeEventListener("change", redraw); watcher.disconnect(); plot.destroy(); figure.remove(); };
   }
 
   // Returns a function that removes the charts again.

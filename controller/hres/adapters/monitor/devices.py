@@ -1,0 +1,102 @@
+"""What each device does in the present step, and why."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from hres.control.decision import Decision, Setpoint
+from hres.control.orders import order_from
+from hres.control.present import Present
+from hres.control.reasons import explain_plan
+from hres.control.wording import level_text
+from hres.model.declaration import State
+from hres.model.meter import GRID
+from hres.model.plant import Plant
+from hres.planning.balancing.unit import number
+from hres.planning.plan import Plan
+
+LEAST_SHOWN_KW = 0.05
+IDLE = "idle"
+
+
+@dataclass(frozen=True)
+class Level:
+    state: State
+    value: float
+
+    @property
+    def text(self) -> str:
+        return level_text(self.state, self.value)
+
+    @property
+    def fill(self) -> float | None:
+        """From 0 at the empty edge of its band to 1 at the full one. A share is its own fill."""
+        if not self.state.unit:
+            return min(max(self.value, 0), 1)
+        low, high = (
+            max(number(self.state.band[0]), self.state.lowest),
+            min(number(self.state.band[1]), self.state.highest),
+        )
+        if not 0 < high - low < float("inf"):
+            return None
+        share = min(max((self.value - low) / (high - low), 0), 1)
+        return share if self.state.kwh_per_unit > 0 else 1 - share
+
+
+@dataclass(frozen=True)
+class Doing:
+    name: str
+    flows_kw: Mapping[str, float]
+    """As expected, by carrier; positive for what it gives."""
+    levels: tuple[Level, ...] = ()
+    reason: str | None = None
+    setpoint: Setpoint | None = None
+
+    @property
+    def activity(self) -> str:
+        flows_kw = {carrier: kw for carrier, kw in self.flows_kw.items() if abs(kw) >= LEAST_SHOWN_KW}
+        if self.name == GRID:
+            return ", ".join(f"{'import' if kw > 0 else 'export'} {abs(kw):.1f} kW" for kw in flows_kw.values()) or IDLE
+        given = " and ".join(f"{kw:.1f} kW {carrier}" for carrier, kw in flows_kw.items() if kw > 0)
+        taken = " and ".join(f"{-kw:.1f} kW {carrier}" for carrier, kw in flows_kw.items() if kw < 0)
+        return ", ".join(f"{verb} {what}" for verb, what in (("gives", given), ("takes", taken)) if what) or IDLE
+
+
+def doings(plant: Plant, decision: Decision) -> list[Doing]:
+    told = decision.setpoints
+    if decision.situation is None:
+        return [Doing(name, {}, (), setpoint.reason, setpoint) for name, setpoint in told.items()]
+    present = Present(plant, decision.situation)
+    if decision.plan and not told:
+        return planned_doings(present, decision.plan)
+    if decision.plan:
+        flows_kw = _first_flows_kw(decision.plan)
+    else:
+        flows_kw = present.under({name: order_from(present.units[name], one) for name, one in told.items()}).flows_kw
+    return _doings(present, flows_kw, {name: one.reason for name, one in told.items()}, told)
+
+
+def planned_doings(present: Present, plan: Plan) -> list[Doing]:
+    """What a plan would have them do, where no setpoints are sent."""
+    return _doings(present, _first_flows_kw(plan), explain_plan(present, plan), {})
+
+
+def _first_flows_kw(plan: Plan) -> dict[str, dict[str, float]]:
+    return {bus: {name: float(kw[0]) for name, kw in flows_kw.items()} for bus, flows_kw in plan.flows_kw.items()}
+
+
+def _doings(
+    present: Present,
+    flows_kw: Mapping[str, Mapping[str, float]],
+    reasons: Mapping[str, str],
+    told: Mapping[str, Setpoint],
+) -> list[Doing]:
+    found = []
+    for name, part in present.network.parts.items():
+        own_kw: dict[str, float] = {}
+        for bus, carrier in present.network.carriers.items():
+            if name in flows_kw.get(bus, ()):
+                own_kw[carrier] = own_kw.get(carrier, 0) + flows_kw[bus][name]
+        levels = tuple(Level(state, present.levels[name][state.name]) for state in part.declaration.states)
+        if name != GRID or not present.plant.grid.stands_alone:
+            found.append(Doing(name, own_kw, levels, reasons.get(name), told.get(name)))
+    return found

@@ -1,0 +1,46 @@
+"""How a device looks in a chart. Its colour and its place in a stack follow from what it declares."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from hres.model.declaration import Role
+from hres.model.discrete import Breaks, Job
+from hres.model.meter import GRID
+from hres.planning.network import Part
+
+_SHADES = {
+    "demand": ("#5b7fb5", "#8fb0d9", "#3d5a8a", "#b3c7e3"),
+    "flexible": ("#a56cc1", "#e08fb8", "#7247a0", "#c9a7e0"),
+    "renewable": ("#f0c030", "#56c1d6", "#c99a10", "#2a93a8"),
+    "scheduled": ("#e2683c", "#a8482a", "#f0a070", "#8a6248"),
+    "top_up": ("#c23b62", "#ea8296", "#8c2848", "#d9a5b0"),
+    "dump": ("#9a8468", "#c4b198"),
+    "store": ("#45a866", "#a0b838", "#217a72", "#86d4b0"),
+    "meter": ("#949aa5",),
+}
+"""In the order of a stack, from zero outwards."""
+_KINDS = {Role.CURTAILABLE: "renewable", Role.SCHEDULED: "scheduled", Role.TOP_UP: "top_up", Role.DUMP: "dump"}
+
+
+def stacked(parts: Iterable[Part]) -> list[Part]:
+    return sorted(parts, key=lambda part: list(_SHADES).index(_kind(part)))
+
+
+def colours(parts: Iterable[Part], charts: dict[str, set[str]]) -> dict[str, str]:
+    """By device. Given the names in each chart, two share a shade there only if their kind has run out of them."""
+    found: dict[str, str] = {}
+    for part in parts:
+        neighbours = {name for names in charts.values() if part.name in names for name in names}
+        taken = Counter(found[name] for name in neighbours if name in found)
+        found[part.name] = min(_SHADES[_kind(part)], key=taken.__getitem__)
+    return found
+
+
+def _kind(part: Part) -> str:
+    if part.name == GRID:
+        return "meter"
+    if isinstance(part.declaration.discrete, Job | Breaks):
+        return "flexible"
+    if part.setpoint and part.setpoint.role in _KINDS:
+        return _KINDS[part.setpoint.role]
+    return "store" if part.declaration.states else "demand"

@@ -1,0 +1,24 @@
+"""A plan as a page in one file, with the charts of the daemon's page."""
+
+from hres.adapters.monitor.devices import planned_doings
+from hres.adapters.monitor.summary import device_document
+from hres.adapters.monitor.view import Planned
+from hres.adapters.plan_json import plan_document
+from hres.adapters.web.standalone import standalone_page
+from hres.adapters.web.timeline import plan_charts
+from hres.control.present import Present
+from hres.model.plant import Plant
+from hres.planning.plan import Plan
+from hres.planning.situation import Situation
+
+
+def plan_html(plant: Plant, situation: Situation, plan: Plan) -> str:
+    document = plan_document(plan)
+    data = {
+        **{key: document[key] for key in ("plant", "end", "cost", "shortfalls")},
+        "start": document["times"][0],
+        "devices": [device_document(doing) for doing in planned_doings(Present(plant, situation), plan)],
+        "day": plan_charts(plant, Planned(situation, plan)),
+    }
+    title = f"{plant.name}: plan for {plan.horizon.times[0]:%Y-%m-%d}"
+    return standalone_page(title, "", data, ["board.js", "plan.js"], styles=["board.css"])

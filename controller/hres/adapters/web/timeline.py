@@ -1,0 +1,94 @@
+"""The charts of a running plant: the journal up to now, then the plan."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hres.adapters.monitor.view import Planned, View
+from hres.adapters.web.day_charts import day_charts
+from hres.control.present import Present
+from hres.control.reasons.grounds import priced_buses
+from hres.model.arrays import Array
+from hres.model.declaration import ELECTRICITY
+from hres.model.horizon import Horizon
+from hres.model.plant import Plant
+from hres.planning.network import Network
+from hres.simulation.journal import Entry
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """Some steps, with a value for each; or one step with single numbers. What it lacks is unknown."""
+
+    ends_s: Sequence[float]
+    series: Mapping[str, Any] = field(default_factory=dict)
+    flows_kw: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    levels: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    worth: Any = math.nan
+
+
+def timeline_charts(view: View) -> dict[str, Any] | None:
+    """None until there is something to draw."""
+    entries, now_s = view.journal.entries, view.decision.time_s if view.decision else None
+    if now_s is None or not (entries or view.planned):
+        return None
+    start_s = entries[0].start_s if entries else now_s
+    pieces = [*_past(entries, now_s), *([_ahead(view.plant, view.planned, now_s)] if view.planned else [])]
+    return _charts(view.plant, start_s, pieces) | {"now": now_s}
+
+
+def plan_charts(plant: Plant, planned: Planned) -> dict[str, Any]:
+    start_s = planned.plan.horizon.start_s
+    return _charts(plant, start_s, [_ahead(plant, planned, start_s)])
+
+
+def _past(entries: Sequence[Entry], now_s: float) -> Iterator[_Piece]:
+    for index, entry in enumerate(entries, 1):
+        yield _Piece([entry.end_s], entry.series, entry.flows_kw, entry.levels)
+        if (next_s := entries[index].start_s if index < len(entries) else now_s) > entry.end_s:
+            yield _Piece([next_s])
+
+
+def _ahead(plant: Plant, planned: Planned, now_s: float) -> _Piece:
+    plan, first = planned.plan, max(planned.plan.horizon.step_at(now_s), 0)
+
+    def rest(values: Mapping[str, Array]) -> dict[str, Array]:
+        return {name: steps[first:] for name, steps in values.items()}
+
+    is_priced = ELECTRICITY in priced_buses(Present(plant, planned.situation), plan)
+    return _Piece(
+        plan.horizon.edges_s[first + 1 :].tolist(),
+        rest(planned.situation.forecasts),
+        {bus: rest(flows_kw) for bus, flows_kw in plan.flows_kw.items()},
+        {name: rest(values) for name, values in plan.devices.items()},
+        plan.bus_worth_per_kwh[ELECTRICITY][first:] if is_priced else math.nan,
+    )
+
+
+def _charts(plant: Plant, start_s: float, pieces: Sequence[_Piece]) -> dict[str, Any]:
+    def line(values: Iterator[Any]) -> Array:
+        return np.concatenate([np.broadcast_to(x, len(piece.ends_s)) for x, piece in zip(values, pieces, strict=True)])
+
+    edges_s = np.array([start_s, *(end_s for piece in pieces for end_s in piece.ends_s)])
+    series = {name: line(piece.series.get(name, math.nan) for piece in pieces) for name in plant.series_uses}
+    filled = {name: np.nan_to_num(values) for name, values in series.items()}
+    network = Network(plant, Horizon(edges_s, plant.step_minutes, plant.zone), filled)
+    flows_kw = {
+        bus: {
+            name: line(piece.flows_kw.get(bus, {}).get(name, math.nan) for piece in pieces)
+            for name in network.parts
+            if any(name in piece.flows_kw.get(bus, {}) for piece in pieces)
+        }
+        for bus in network.carriers
+    }
+    levels = {
+        name: {
+            state.name: line(piece.levels.get(name, {}).get(state.name, math.nan) for piece in pieces)
+            for state in part.declaration.states
+        }
+        for name, part in network.parts.items()
+    }
+    return day_charts(network, flows_kw, levels, series, line(piece.worth for piece in pieces))
