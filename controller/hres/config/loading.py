@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from hres.config.gateways import MeasurementSource, SetpointTarget
 from hres.config.mqtt import MqttSettings
 from hres.config.names import check_name, check_series_name
 from hres.config.plugins import Catalog, Plugin, find_plugins
@@ -40,7 +41,12 @@ PLAIN_SECTIONS: Mapping[str, type[Parameters]] = {
     "data": DataFormat,
 }
 """The sections whose keys depend on no plugin."""
-NAMED_SECTIONS: Mapping[str, type[Parameters]] = {"fuels": Fuel, "series": SeriesSource}
+NAMED_SECTIONS: Mapping[str, type[Parameters]] = {
+    "fuels": Fuel,
+    "series": SeriesSource,
+    "measurements": MeasurementSource,
+    "setpoints": SetpointTarget,
+}
 """Those that hold such keys under each of the user's names."""
 _SECTIONS = (*PLAIN_SECTIONS, *NAMED_SECTIONS, "tariff", "devices", "plugins")
 
@@ -56,6 +62,8 @@ class Config:
     mqtt: MqttSettings
     data: DataFormat
     series: Mapping[str, SeriesSource]
+    measurements: Mapping[str, MeasurementSource]
+    setpoints: Mapping[str, SetpointTarget]
     document: Mapping[str, Any] = field(repr=False)
     """The keys as written, fit for JSON. `parse_config(document, folder)` gives this config again."""
     folder: Path
@@ -106,6 +114,7 @@ def _config(document: Mapping[str, Any], folder: Path, source: Source) -> Config
     check_wiring(plant)
     _check_declaration(plant, sections["declaration"])
     settings = {key: sections[key] for key in ("horizon", "inputs", "declaration", "solver", "mqtt", "data", "series")}
+    settings |= {key: sections[key] for key in ("measurements", "setpoints")}
     return Config(plant, sections["plant"].shadow, **settings, document=document, folder=folder, source=source)
 
 

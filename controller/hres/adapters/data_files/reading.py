@@ -1,7 +1,7 @@
 """From data files to the plant's series."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
@@ -14,10 +14,12 @@ from hres.adapters.data_files.packing import unpacked
 from hres.adapters.data_files.spreadsheet import is_workbook, read_sheets
 from hres.adapters.mapping.columns import folded
 from hres.adapters.mapping.documents import tables_in
+from hres.adapters.mapping.extraction import holds
 from hres.adapters.mapping.joining import series_from_tables
 from hres.adapters.mapping.table import Table
 from hres.adapters.mapping.wanted import Wanted
 from hres.config import Config
+from hres.config.series import SeriesSource
 from hres.config.text import decode, quoted, read_bytes
 from hres.model.errors import InputError
 from hres.model.series import Series
@@ -55,6 +57,11 @@ def _series(files: Sequence[_DataFile], wanted: Wanted) -> Series:
     if not files:
         raise InputError("--data", f"the plant needs the series {wanted.name}", "Name a data file that holds it")
     tables = [table for file in files for table in file.tables_for(wanted)]
+    if wanted.source.topic and not any(holds(table, wanted) for table in tables):
+        # The entry describes messages, and these files are not saved ones. They may have the series under its name.
+        plain = replace(wanted, source=SeriesSource())
+        if named := [table for file in files for table in file.tables_for(plain) if holds(table, plain)]:
+            tables, wanted = named, plain
     place = ", ".join(str(file.path) for file in files)
     if tables:
         return series_from_tables(tables, wanted, place)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from hres.adapters.mapping.table import Table
-from hres.config.series import Preset, SeriesSource, Stamps
+from hres.config.series import SeriesSource, Stamps
 
 Choice = TypeVar("Choice")
 
@@ -25,7 +25,7 @@ class Service:
     omits_nights: bool = False
 
 
-SERVICES: Mapping[Preset, Service] = {
+SERVICES: Mapping[str, Service] = {
     "solcast": Service(r"(?=.* period_end\b).* pv_estimate\b", "pv_estimate", units=(("pv_estimate.*", "kW"),)),
     "forecast_solar": Service(
         r"watts:|watt_hours_period:",
@@ -50,19 +50,19 @@ SERVICES: Mapping[Preset, Service] = {
 _UNKNOWN = Service("")
 
 
-def recognised(table: Table) -> Preset | None:
+def recognised(table: Table) -> str | None:
     outline = f"{table.title}: {' '.join(header.name for header in table.headers)}"
     return next((name for name, service in SERVICES.items() if re.match(service.signature, outline)), None)
 
 
 def service_for(table: Table, source: SeriesSource) -> Service:
     preset = source.preset or recognised(table)
-    return SERVICES[preset] if preset else _UNKNOWN
+    return SERVICES.get(preset or "", _UNKNOWN)
 
 
 def column_names(name: str, source: SeriesSource) -> tuple[str, ...]:
     """The columns that add up to a series."""
-    return source.column or ((source.preset and SERVICES[source.preset].column) or name,)
+    return source.column or (SERVICES.get(source.preset or "", _UNKNOWN).column or name,)
 
 
 def for_column(choices: Sequence[tuple[str, Choice]], column: str) -> Choice | None:

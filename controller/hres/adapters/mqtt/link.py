@@ -1,16 +1,16 @@
 """The daemon's link to its plant, over one MQTT connection."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from hres.adapters.dispatch_json import answer_document, declaration_document
+from hres.adapters.gateways.mappings import Mappings
 from hres.adapters.mqtt.connection import Connection, Message
 from hres.adapters.mqtt.credentials import Credentials, read_credentials
 from hres.adapters.mqtt.documents import response_document, setpoint_document, status_document
 from hres.adapters.mqtt.router import Delivery, Route, Router
-from hres.adapters.mqtt.routes import plant_routes
 from hres.adapters.mqtt.topics import Topics
 from hres.adapters.plan_json import plan_document
 from hres.config import Config
@@ -27,7 +27,7 @@ class Endpoint:
 
     config: Config
     topics: Topics
-    routes: Sequence[Route]
+    mappings: Mappings
     credentials: Credentials
 
     @classmethod
@@ -37,7 +37,7 @@ class Endpoint:
             credentials = read_credentials(config.mqtt, config.folder)
         except InputError as error:
             raise config.source.locate(error) from None
-        return cls(config, topics, plant_routes(config.plant, topics), credentials)
+        return cls(config, topics, Mappings.of(config), credentials)
 
     @property
     def settings(self) -> MqttSettings:
@@ -103,9 +103,9 @@ class MqttLink:
 
     def _prepare(self, endpoint: Endpoint) -> None:
         self._topics, self._zone = endpoint.topics, endpoint.config.plant.zone
-        self._broker = str(endpoint.settings.address)
+        self._broker, self._keepalives = str(endpoint.settings.address), endpoint.mappings.keepalives
         own = Route(f"{self._topics.prefix}/setpoint/+", "setpoint", self._note_sequence, refuse=lambda *_: [])
-        self._router = router = Router([*endpoint.routes, own], self._inbox.put)
+        self._router = router = Router([*endpoint.mappings.routes, own], self._inbox.put)
         self._connection = Connection(
             endpoint.settings,
             # Always the same, so that the broker drops a half-open link of ours, with whatever is stuck in it.
@@ -120,6 +120,8 @@ class MqttLink:
 
     def _connected(self) -> None:
         self.publish(self._topics.availability, "online", retain=True)
+        for topic in self._keepalives:
+            self.publish(topic, "")
         self.trouble = self._declared_day = None
         self.connections += 1
         self._inbox.ring()

@@ -43,7 +43,6 @@ def _reject(delivery: Delivery, reason: str) -> Sequence[Arrival]:
 @dataclass(frozen=True, eq=False)
 class Route:
     topic: str
-    """With wildcards, it gets only the messages for which there is no exact route."""
     subject: str
     """Its name in problems and counters."""
     read: Callable[[Delivery], Sequence[Arrival]]
@@ -52,6 +51,8 @@ class Route:
     """What a message that is dropped turns into, given the reason."""
     keeps_newest: bool = True
     """Over the rate limit the newest message is still read, a little later. Not so for what is answered."""
+    yields_to_exact: bool = True
+    """With wildcards, it gets only the messages for which there is no exact route."""
     allowance: Allowance = field(default_factory=lambda: Allowance(MAX_BURST, MAX_MESSAGES_PER_S))
 
     @property
@@ -78,7 +79,7 @@ class Router:
 
     def route(self, message: Message, received_s: float) -> None:
         with self._lock:
-            for route in self._exact.get(message.topic) or self._wild_routes(message.topic):
+            for route in self._routes(message.topic):
                 delivery = Delivery(message.topic, message.payload, message.retained, received_s, route.subject)
                 self._held.pop(route, None)
                 if route.allowance.take(min(1 + len(message.payload) // BYTES_PER_MESSAGE, MAX_BURST / 10)):
@@ -90,6 +91,10 @@ class Router:
         with self._lock:
             while self._held:
                 self._read(*self._held.popitem())
+
+    def _routes(self, topic: str) -> list[Route]:
+        exact = self._exact.get(topic, [])
+        return exact + [route for route in self._wild_routes(topic) if not (exact and route.yields_to_exact)]
 
     def _wild_routes(self, topic: str) -> list[Route]:
         return [route for route in self._wild if topic_matches_sub(route.topic, topic)]

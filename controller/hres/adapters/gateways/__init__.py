@@ -1,0 +1,1 @@
+"""Speaks on gateways' own MQTT topics, as the config maps them. `mappings.Mappings.of` is the way in."""

@@ -1,0 +1,52 @@
+"""The figures of a setpoint that a mapped payload can name."""
+
+import math
+from collections.abc import Mapping
+from typing import TypeAlias
+from zoneinfo import ZoneInfo
+
+from hres.adapters.plan_json import iso_time
+from hres.control.decision import Decision, Mode, Setpoint, Source
+
+Figures: TypeAlias = Mapping[str, float | int | bool | str]
+
+METER_TARGETS = frozenset({"grid_export_kw", "grid_import_kw"})
+"""Only in `follow`, and only true together with both ends of the range."""
+LOWER_ENDS, UPPER_ENDS = frozenset({"min_kw", "max_charge_kw"}), frozenset({"max_kw", "max_discharge_kw"})
+NAMES = (
+    "power_kw", "thermal_kw", "setpoint", "on", "min_kw", "max_kw", "max_charge_kw", "max_discharge_kw",
+    "planned_import_kw", "planned_export_kw", "grid_import_kw", "grid_export_kw",
+    "mode", "sequence", "valid_until", "valid_seconds",
+)  # fmt: skip
+
+
+def figures_of(setpoint: Setpoint, decision: Decision, now_s: float, zone: ZoneInfo) -> Figures:
+    """Those that are known. Outside `follow`, the range is the planned power alone."""
+    lowest_kw = 0 if setpoint.mode is Mode.LIMIT else setpoint.power_kw
+    min_kw = lowest_kw if setpoint.min_kw is None else setpoint.min_kw
+    max_kw = setpoint.power_kw if setpoint.max_kw is None else setpoint.max_kw
+    plan = decision.plan if decision.source is Source.OPTIMISED else None
+    numbers = {
+        "power_kw": setpoint.power_kw,
+        "thermal_kw": setpoint.thermal_kw,
+        "setpoint": setpoint.setpoint,
+        "min_kw": min_kw,
+        "max_kw": max_kw,
+        "max_charge_kw": max(-min_kw, 0),
+        "max_discharge_kw": max(max_kw, 0),
+        **_both_ways("planned", plan.export_kw[0] - plan.import_kw[0] if plan else None),
+        **_both_ways("grid", setpoint.grid_export_kw),
+    }
+    return {
+        **{name: float(value) for name, value in numbers.items() if value is not None and math.isfinite(value)},
+        "on": bool(setpoint.on),
+        "mode": setpoint.mode.value,
+        "sequence": int(setpoint.sequence),
+        "valid_until": iso_time(setpoint.valid_until_s, zone),
+        # To many devices a timeout of 0 means none.
+        "valid_seconds": max(math.ceil(setpoint.valid_until_s - now_s), 1),
+    }
+
+
+def _both_ways(kind: str, export_kw: float | None) -> dict[str, float]:
+    return {} if export_kw is None else {f"{kind}_export_kw": export_kw, f"{kind}_import_kw": -export_kw}

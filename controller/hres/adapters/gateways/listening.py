@@ -1,0 +1,111 @@
+"""Listens to a plant's inputs as the daemon would, and keeps what each last said. It sends nothing but keepalives."""
+
+import threading
+import time
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
+
+from hres.adapters.gateways.presets import KEEPALIVE_S
+from hres.adapters.mqtt.connection import Connection
+from hres.adapters.mqtt.link import Endpoint
+from hres.adapters.mqtt.payloads import PayloadError
+from hres.adapters.mqtt.router import Delivery, Route, Router
+from hres.control import watch
+from hres.control.decision import Rejection
+from hres.control.inputs import ForecastUpdate, Reading
+from hres.control.memory import Memory
+from hres.control.site import Site
+from hres.control.step import Controller
+from hres.daemon.inbox import Arrival
+
+
+@dataclass(frozen=True)
+class Heard:
+    delivery: Delivery
+    values: Sequence[Reading | ForecastUpdate]
+    faults: Sequence[str]
+
+
+@dataclass(eq=False)
+class Input:
+    name: str
+    route: Route
+    is_mapped: bool
+    heard: Heard | None = None
+
+
+class InputListener:
+    """Use it in a `with`."""
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        config, mappings = endpoint.config, endpoint.mappings
+        own = [route for route in mappings.own_routes if route.subject.startswith(("forecast", "measurement"))]
+        self.inputs = [Input(inlet.entry, inlet.route, is_mapped=True) for inlet in mappings.inlets]
+        self.inputs += [Input(route.subject, route, is_mapped=False) for route in own]
+        self.trouble: str | None = None
+        self._controller = Controller(config.plant, config.horizon, config.inputs)
+        self._site, self._memory, self._lock = Site(config.plant, config.inputs), Memory(), threading.Lock()
+        self._keepalives, self._next_keepalive_s = mappings.keepalives, 0.0
+        self._router = Router(
+            [replace(one.route, read=partial(self._hear, one)) for one in self.inputs], lambda _: None
+        )
+        self._connection = Connection(
+            config.mqtt,
+            f"hres-check-{uuid.uuid4().hex[:12]}",  # With the daemon's own, the broker would throw the daemon out.
+            subscriptions=self._router.subscriptions,
+            on_message=lambda message: self._router.route(message, time.time()),
+            on_connect=self._ask_for_values,
+            on_disconnect=partial(setattr, self, "trouble"),
+            credentials=endpoint.credentials,
+        )
+
+    def __enter__(self) -> Self:
+        self._connection.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._connection.stop()
+
+    @property
+    def connected(self) -> bool:
+        return self._connection.connected
+
+    def wait_connected(self, timeout_s: float) -> bool:
+        return self._connection.wait_connected(timeout_s)
+
+    def poll(self) -> None:
+        self._router.release_held()
+        if self.connected and time.monotonic() >= self._next_keepalive_s:
+            self._ask_for_values()
+
+    def needs(self, now_s: float) -> dict[str, str]:
+        """By subject: what the daemon would lack to plan, or to command its devices."""
+        with self._lock:
+            released = watch.unwatched(self._site, self._memory, now_s)
+            sensors = watch.sensor_problems(self._site, self._memory, released, now_s)
+            problems = [*self._controller.waiting_for(self._memory, now_s), *sensors]
+        return {problem.subject: problem.message for problem in problems}
+
+    def _ask_for_values(self) -> None:
+        self._next_keepalive_s = time.monotonic() + KEEPALIVE_S
+        for topic in self._keepalives:
+            self._connection.publish(topic, "")
+
+    def _hear(self, source: Input, delivery: Delivery) -> list[Arrival]:
+        try:
+            arrivals = source.route.read(delivery)
+        except PayloadError as error:
+            arrivals = [Rejection(delivery.subject, str(error))]
+        readings = [arrival for arrival in arrivals if isinstance(arrival, Reading)]
+        forecasts = [arrival for arrival in arrivals if isinstance(arrival, ForecastUpdate)]
+        with self._lock:
+            seen = self._controller.observe(self._memory, delivery.received_s, readings, forecasts)
+            self._memory = seen.memory
+        faults = [one.reason for one in (*arrivals, *seen.rejections) if isinstance(one, Rejection)]
+        # A partial update that says nothing of this input should not hide the one that did.
+        if arrivals or source.heard is None or not source.heard.values:
+            source.heard = Heard(delivery, [*readings, *forecasts], faults)
+        return []
