@@ -8,6 +8,7 @@ from typing import Self
 import structlog
 
 from hres.adapters.clock import RealClock
+from hres.adapters.gateways.sender import GatewaySender
 from hres.adapters.home_assistant.discovery import Discovery
 from hres.adapters.monitor.monitor import Monitor
 from hres.adapters.mqtt.link import Endpoint, MqttLink
@@ -48,6 +49,8 @@ class Service:
         self.inbox = Inbox()
         endpoint, self._journal_file = Endpoint.of(config), JournalFile(state_folder)
         self.link = MqttLink(endpoint, self.inbox, self._timetable.now_s)
+        self._gateways = GatewaySender(config, endpoint.mappings, self.link, self._timetable.now_s)
+        self.observers.append(self._gateways)
         self._discovery = self._discovery_for(endpoint)
 
     def __enter__(self) -> Self:
@@ -83,6 +86,7 @@ class Service:
             self._cycle.run()
         finally:
             self._systemd.stopping()
+            self._gateways.stop()
             self.link.stop()
             if self._discovery:
                 self._discovery.stop()
@@ -111,6 +115,7 @@ class Service:
         self._config, self._worker = endpoint.config, PlanningWorker(endpoint.config)
         self._worker.start()
         self._cycle.reconfigure(self._setup())
+        self._gateways.reconfigure(endpoint.config, endpoint.mappings)
         self.link.reconfigure(endpoint)
         self.monitor.reconfigure(endpoint.config)
         self._rediscover(endpoint)
