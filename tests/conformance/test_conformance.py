@@ -8,7 +8,7 @@ import pytest
 
 from hres import conformance
 from hres.config.plugins import find_plugins
-from hres.model import ELECTRICITY, Control, Declaration, Device, Response, Role, State
+from hres.model import ELECTRICITY, FIRM, Control, Declaration, Device, Response, Role, SharedLimit, State
 from hres.model.commitments import Commitments, DispatchRequest
 from hres_plugins.tariffs.market import Market
 from tests.support.billing import MARKET, at, plant_of
@@ -22,6 +22,9 @@ DEVICES = {
     "engine": {"type": "generator", **ENGINE},
     "battery": {"type": "battery", "capacity_kwh": 90, "charge_kw": 20, "discharge_kw": 30, "wear_per_kwh": 0.02}
     | {"self_discharge_per_hour": 0.001, "charge_taper_soc": 0.8, "discharge_taper_soc": 0.2},
+    "hybrid": {"type": "battery", "capacity_kwh": 9, "charge_kw": 5, "discharge_kw": 5, "min_soc": "floor"}
+    | {"charge_from_grid": False, "discharge_to_grid": False, "inverter_kw": 12, "inverter_pv": "roof"},
+    "van": {"type": "flexible_load", "energy_kwh": 30, "max_kw": 11, "min_kw": 4, "window": ["09:00", "13:30"]},
     "site": {"type": "load", "demand_kw": "load"},
     "kiln": {"type": "deferrable_load", "profile_kw": [9, 4]},
     "pump": {"type": "interruptible_load", "demand_kw": 4, "max_off_minutes": 30, "max_off_minutes_per_day": 60},
@@ -61,7 +64,10 @@ def test_the_samples_cover_every_built_in_plugin():
 
 
 def test_every_built_in_device_conforms():
-    assert conformance.check(plant_of(DEVICES), {"sun": 700}, uses_surroundings=["heat_pump", "chiller"]) == []
+    assert (
+        conformance.check(plant_of(DEVICES), {"sun": 700, "floor": 0.3}, uses_surroundings=["heat_pump", "chiller"])
+        == []
+    )
 
 
 @pytest.mark.parametrize("regime", TARIFFS)
@@ -138,6 +144,22 @@ CALLS = count()
 )
 def test_a_broken_device_is_caught(rule, fault):
     assert ("store", rule) in {(finding.part, finding.rule) for finding in conformance.check(store_with(fault))}
+
+
+@pytest.mark.parametrize(
+    ("rule", "due", "shared_kw"),
+    [("declared", 120, {"cable": -1}), ("declared", None, {"cabel": -1}), ("limits at rest", None, {"cable": 1})],
+)
+def test_a_deadline_or_a_shared_limit_that_cannot_work_is_caught(rule, due, shared_kw):
+    class Store(Device):
+        def declare(self, context):
+            level = State("level", "kWh", 50, 1, ELECTRICITY, 0, 100, due=due)
+            return Declaration(states=[level], shared_limits=[SharedLimit("cable", "cable", "store", None, FIRM)])
+
+        def physics(self, context, controls, states):
+            return Response(states=dict(states), shared_kw=shared_kw)
+
+    assert [finding.rule for finding in conformance.check(replace(plant_of(), devices={"store": Store()}))] == [rule]
 
 
 def test_curves_and_declared_bends_are_no_fault():

@@ -1,13 +1,13 @@
 """The promises that a plugin makes. Each rule yields its breaches in words."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import combinations, pairwise
 
 import numpy as np
 
 from hres.conformance.probe import Point, Probe
 from hres.model.arrays import Array, Values
-from hres.model.declaration import ELECTRICITY
+from hres.model.declaration import ELECTRICITY, FIRM
 from hres.model.meter import GRID
 
 # A fuel holds more than its lower heating value: hydrogen, the most, 1.18 times as much.
@@ -25,12 +25,25 @@ def _declared(probe: Probe) -> Iterator[str]:
     yield from (f"the miss '{code}' has no priority" for code in response.misses_kw if code not in declared.priorities)
     for name in sorted(response.states.keys() ^ {state.name for state in declared.states}):
         yield f"the state '{name}' should be both declared and returned"
+    for limit in declared.shared_limits:
+        if not any(limit.name in keys for keys in _shared_keys(probe)):
+            yield f"nothing has a part in the shared limit '{limit.name}'"
+    for state in declared.states:
+        due = probe.network.per_step(np.nan if state.due is None else state.due)
+        if ((due < state.lowest) | (due > state.highest)).any():
+            yield f"the state '{state.name}' is due at a level that it cannot reach"
     for control in declared.controls:
         flow_kw = probe.results({**probe.sample(), control.name: probe.at(_shares(33))[control.name]})
         if (key := f"flows_kw[{control.bus}]") not in flow_kw:
             yield f"{control.name} serves '{control.bus}', but there is no flow on it"
         elif ((rise_kw := np.diff(flow_kw[key], axis=0)).max(axis=0) * rise_kw.min(axis=0) < -1e-12).any():
             yield f"{key} both rises and falls with {control.name}"
+
+
+def _shared_keys(probe: Probe) -> Iterator[Collection[str]]:
+    for name, part in probe.network.parts.items():
+        other = Probe(probe.bench, name)
+        yield {*part.shares, *other.respond(other.sample()).shared_kw}
 
 
 def _constant_keys(probe: Probe) -> Iterator[str]:
@@ -117,6 +130,10 @@ def _limits_at_rest(probe: Probe) -> Iterator[str]:
         point[name][[0, -1]] = [[end if np.isfinite(end) else state.initial] for end in (state.lowest, state.highest)]
     limits = probe.respond(probe.at_rest(point)).limits
     yield from (f"the limit '{name}' forbids a setpoint of 0" for name, value in limits.items() if np.max(value) > 1e-9)
+    shared_kw = probe.respond(probe.at_rest(point)).shared_kw
+    for limit in probe.declared.shared_limits:
+        if limit.weight >= FIRM and np.max(shared_kw.get(limit.name, 0)) > 1e-9:
+            yield f"the firm limit '{limit.name}' forbids a setpoint of 0"
 
 
 def _energy_balance(probe: Probe) -> Iterator[str]:

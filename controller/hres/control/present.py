@@ -16,9 +16,11 @@ class Present:
     """The first step of a situation, with each device's physics at the stores' levels."""
 
     def __init__(self, plant: Plant, situation: Situation) -> None:
-        self.plant, self.step = plant, situation.horizon.part(0, 1)
+        self.step = situation.horizon.part(0, 1)
         forecasts = {series: values[:1] for series, values in situation.forecasts.items()}
         self.network = Network(plant, self.step, forecasts, situation.totals, situation.commitments)
+        self.plant = self.network.plant
+        """During an outage, it stands alone."""
         self.levels = self.network.initial_states(situation.states)
         self.histories: Mapping[str, History] = situation.histories
         self.units = {name: Unit(part, self.levels) for name, part in self.network.parts.items()}

@@ -7,6 +7,7 @@ from hres.model.counter import Counter
 from hres.model.declaration import (
     COLD,
     ELECTRICITY,
+    FIRM,
     HEAT,
     SETPOINT,
     Control,
@@ -16,6 +17,7 @@ from hres.model.declaration import (
     Priority,
     Response,
     Role,
+    SharedLimit,
     State,
 )
 from hres.model.device import Device
@@ -27,6 +29,7 @@ from hres.model.parameters import (
     Efficiency,
     EfficiencyCurve,
     Fraction,
+    FractionSeries,
     NonNegative,
     Parameters,
     Positive,
@@ -38,14 +41,15 @@ from hres.model.parameters import (
     on_curve,
 )
 from hres.model.prices import PriceSeries
+from hres.model.reported import Kind, Reported
 from hres.model.tariff import Tariff
-from hres.model.window import WEEKDAYS, Weekday, Window, window_minutes
+from hres.model.window import WEEKDAYS, Weekday, Window, window_minutes, windows_s
 
 __all__ = [
-    "COLD", "ELECTRICITY", "HEAT", "SETPOINT", "WEEKDAYS", "Array", "Breaks", "Charge", "Context", "Control",
-    "Counter", "Curve", "Declaration", "Device", "Efficiency", "EfficiencyCurve", "Fraction", "Generation",
-    "InputError", "Job", "NonNegative", "Parameters", "PeakCharge", "Port", "Positive", "PowerSeries", "PriceSeries",
-    "Priority", "Quantity", "Response", "RisingPoints", "Role", "SeriesInput", "State", "Switched", "SwitchingKeys",
-    "Tariff", "Term", "TotalCharge", "TotalLimit", "Value", "Values", "Weekday", "Window", "generation_tally",
-    "knots_of", "on_curve", "window_minutes",
+    "COLD", "ELECTRICITY", "FIRM", "HEAT", "SETPOINT", "WEEKDAYS", "Array", "Breaks", "Charge", "Context", "Control",
+    "Counter", "Curve", "Declaration", "Device", "Efficiency", "EfficiencyCurve", "Fraction", "FractionSeries",
+    "Generation", "InputError", "Job", "Kind", "NonNegative", "Parameters", "PeakCharge", "Port", "Positive",
+    "PowerSeries", "PriceSeries", "Priority", "Quantity", "Reported", "Response", "RisingPoints", "Role",
+    "SeriesInput", "SharedLimit", "State", "Switched", "SwitchingKeys", "Tariff", "Term", "TotalCharge", "TotalLimit",
+    "Value", "Values", "Weekday", "Window", "generation_tally", "knots_of", "on_curve", "window_minutes", "windows_s",
 ]  # fmt: skip

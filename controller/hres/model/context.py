@@ -9,6 +9,7 @@ from hres.model.arrays import Array, Values
 from hres.model.commitments import Commitments
 from hres.model.horizon import Horizon
 from hres.model.parameters import Expression, Parameters, Quantity
+from hres.model.reported import reported_value
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,10 @@ class Context:
     @property
     def hours(self) -> Array:
         return self.horizon.hours
+
+    def reported(self, name: str) -> float | None:
+        """The gateway's last word on one of the device's `Reported` values, if it has had one."""
+        return reported_value(self.forecasts, self.name, name)
 
     def series(self, quantity: Quantity | Expression) -> Array:
         """The value of a config key in each step."""

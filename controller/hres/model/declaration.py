@@ -8,6 +8,7 @@ from enum import Enum, IntEnum, auto
 from hres.model.arrays import Value
 from hres.model.charges import Charge, TotalLimit
 from hres.model.discrete import Discrete
+from hres.model.reported import Reported
 
 ELECTRICITY = "electricity"
 """The name of the plant's one electrical bus, and of its carrier."""
@@ -15,6 +16,8 @@ HEAT = "heat"
 COLD = "cold"
 SETPOINT = "setpoint"
 """The name of the one control that a device is commanded by."""
+FIRM = 2e7
+"""The weight of a `SharedLimit` that the equipment cannot pass: more than a blackout."""
 
 
 class Role(Enum):
@@ -80,6 +83,10 @@ class State:
     """How far past a limit still counts as on it."""
     due: Value | None = None
     """The level owed at each step's end, NaN where none is: a deadline. It gives way as a job's cycle does."""
+    is_demand: bool = False
+    """It is energy still to be delivered. A `Reported` value of the same name sets it, and time may renew it."""
+    sensors: Mapping[str, float] = field(default_factory=dict)
+    """Fields of a measurement whose mean is the level, each with its weight."""
 
 
 @dataclass(frozen=True)
@@ -93,6 +100,16 @@ class SharedLimit:
     priority: Priority | None
     """Without one it is only a wish: passing it is no shortfall, but each kWh counts as `weight` of the dearest."""
     weight: float = 0
+    devices: Mapping[str, float] = field(default_factory=dict)
+    """Devices whose flow of electricity counts too, each times this factor. The core adds it to their `shared_kw`."""
+    generation: float = 0
+    """The same factor, for every device that generates."""
+    consumption: float = 0
+    """And for all others but the stores and the meter. Their flow is negative."""
+
+    @property
+    def binds(self) -> bool:
+        return self.priority is not None or self.weight >= FIRM
 
 
 @dataclass(frozen=True)
@@ -134,6 +151,14 @@ class Declaration:
     total_limits: Sequence[TotalLimit] = ()
     shared_limits: Sequence[SharedLimit] = ()
     generation: Generation | None = None
+    reported: Sequence[Reported] = ()
+    """What the gateway may update. Read it with `context.reported`."""
+    from_meter: bool = False
+    """Its power is what the meter shows beyond all other devices."""
+
+    @property
+    def stores_power(self) -> bool:
+        return any(control.role is Role.STORE and control.bus == ELECTRICITY for control in self.controls)
 
 
 @dataclass(frozen=True)

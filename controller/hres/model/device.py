@@ -18,6 +18,8 @@ class Device(Parameters):
 
     measured: bool = False
     """Command it only while its measurements arrive."""
+    commanded: bool = True
+    """With `false` it gets no setpoint, and the plant is planned around what it is measured doing."""
 
     @abstractmethod
     def declare(self, context: Context) -> Declaration: ...

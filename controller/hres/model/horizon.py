@@ -90,6 +90,10 @@ class Horizon:
         """The local day of each step, as a proleptic ordinal."""
         return np.array([moment.toordinal() for moment in self.times])
 
+    def boundary_before_s(self, time_s: float) -> float:
+        """The last step boundary at or before an instant, which may be outside the horizon."""
+        return step_start_s(time_s, self.step_minutes, self.zone)
+
     def whole_steps(self, minutes: float) -> int:
         """How many full-length steps it takes to cover some minutes."""
         return math.ceil(minutes / self.step_minutes - 1e-9)

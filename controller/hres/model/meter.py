@@ -17,6 +17,7 @@ from hres.model.device import Device
 from hres.model.fuel import KG_PER_TONNE, Fuel, fuel_tally
 from hres.model.imbalance import DECLARED_PROFILE, Promise
 from hres.model.parameters import NonNegative, Parameters, PowerSeries, Quantity, SeriesInput
+from hres.model.reported import Kind, Reported
 from hres.model.reserve import Reserve
 from hres.model.tariff import Tariff
 
@@ -26,6 +27,7 @@ NET_EXPORT = "net_export_kw"
 IMPORT_TALLY = "import_kw"
 FUEL_PER_DAY = "fuel_per_day"
 """The code of the shortfall against a fuel's daily quantity."""
+OUTAGE = Reported("outage", Kind.FLAG)
 NO_LIMIT_KW = 1e9
 _PEAK = Counter("import_peak_kw", "month")
 
@@ -83,7 +85,7 @@ class Meter(Device):
         control = Control(NET_EXPORT, Role.PASSIVE, ELECTRICITY, lower, upper)
         priorities = {FUEL_PER_DAY: Priority.RULE} if (limits := list(self._fuel_limits(context))) else {}
         if self.tariff is None:
-            return Declaration(controls=[control], priorities=priorities, total_limits=limits)
+            return Declaration(controls=[control], priorities=priorities, total_limits=limits, reported=[OUTAGE])
         promise = Promise.of(self.tariff, context)
         if promise and self.tariff.hard_band:
             priorities[DECLARED_PROFILE] = Priority.TARGET
@@ -93,6 +95,7 @@ class Meter(Device):
             priorities={**self.tariff.priorities, **priorities},
             charges=[*_peak_charge(context, self.tariff), *self.tariff.charges(context)],
             total_limits=limits,
+            reported=[OUTAGE],
         )
 
     def physics(self, context: Context, controls: Values, states: Values) -> Response:

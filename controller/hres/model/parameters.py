@@ -8,7 +8,15 @@ from itertools import pairwise
 from typing import Annotated, Any, TypeAlias, get_args
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, GetCoreSchemaHandler
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
+)
 from pydantic_core import CoreSchema, core_schema
 
 from hres.model.arrays import Array
@@ -31,9 +39,14 @@ class SeriesInput:
     lowest: float = -math.inf
     highest: float = math.inf
     measured_by: str | None = None
+    is_flag: bool = False
 
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
         return core_schema.no_info_before_validator_function(self._checked, handler(source))
+
+    def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        limits = {"minimum": self.lowest, "maximum": self.highest}
+        return handler(schema) | {key: limit for key, limit in limits.items() if math.isfinite(limit)}
 
     def _checked(self, value: object) -> object:
         if isinstance(value, Expression):
@@ -60,7 +73,8 @@ def _as_number(value: object) -> float | None:
 
 Quantity: TypeAlias = float | str
 PowerSeries: TypeAlias = Annotated[Quantity, SeriesInput("kW", lowest=0)]
-FlagSeries: TypeAlias = Annotated[Quantity, SeriesInput("", lowest=0, highest=1)]
+FlagSeries: TypeAlias = Annotated[Quantity, SeriesInput("", lowest=0, highest=1, is_flag=True)]
+FractionSeries: TypeAlias = Annotated[Quantity, SeriesInput("", lowest=0, highest=1)]
 
 
 @dataclass(frozen=True)

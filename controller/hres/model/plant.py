@@ -1,7 +1,7 @@
 """A whole plant, as its config describes it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
@@ -28,6 +28,11 @@ class Plant:
     @cached_property
     def meter(self) -> Meter:
         return Meter(grid=self.grid, tariff=self.tariff, fuels=self.fuels)
+
+    @cached_property
+    def islanded(self) -> "Plant":
+        """The same plant during an outage of the grid."""
+        return replace(self, grid=self.grid.model_copy(update={"import_limit_kw": 0.0, "export_limit_kw": 0.0}))
 
     @cached_property
     def parts(self) -> Mapping[str, Device]:

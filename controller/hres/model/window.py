@@ -1,9 +1,13 @@
 """A daily window of local time, as jobs and prices are given one."""
 
 import re
+from collections.abc import Container
+from datetime import datetime, time, timedelta
 from typing import Annotated, Literal, TypeAlias, get_args
 
 from pydantic import AfterValidator, BeforeValidator
+
+from hres.model.horizon import Horizon, local_day
 
 MINUTES_PER_DAY = 1440
 
@@ -35,3 +39,14 @@ def window_minutes(window: Window) -> tuple[int, int]:
     """When it opens and closes, counted from the midnight before it opens."""
     opens, closes = minute_of_day(window[0]) % MINUTES_PER_DAY, minute_of_day(window[1])
     return opens, closes if closes > opens else closes + MINUTES_PER_DAY
+
+
+def windows_s(opens: int, closes: int, weekdays: Container[int], horizon: Horizon) -> list[tuple[float, float]]:
+    """When each window that may touch a horizon opens and closes, given `window_minutes`."""
+    first, last = local_day(horizon.start_s, horizon.zone), local_day(horizon.end_s, horizon.zone)
+    days = (first + timedelta(days=count) for count in range(-1, (last - first).days + 1))
+    midnights = [datetime.combine(day, time(), horizon.zone) for day in days if day.weekday() in weekdays]
+    return [
+        ((midnight + timedelta(minutes=opens)).timestamp(), (midnight + timedelta(minutes=closes)).timestamp())
+        for midnight in midnights
+    ]

@@ -31,6 +31,8 @@ def check_wiring(plant: Plant) -> None:
         for port in declaration.ports:
             _check_port(name, port, declarations)
         _check_fuels(plant, name, declaration)
+        _check_sharers(name, declaration, declarations)
+    _check_one_from_meter(declarations)
     _check_loops(declarations)
     _check_both_ends(declarations)
     check_claims(plant, declarations)
@@ -71,6 +73,20 @@ def _check_fuels(plant: Plant, name: str, declaration: Declaration) -> None:
         if fuel not in plant.fuels:
             remedy = _choose_from(fuel, plant.fuels, f"Add '{fuel}' under fuels, with its price and heating value")
             raise InputError(f"devices.{name}.fuel", f"'{fuel}' is not under fuels", remedy)
+
+
+def _check_sharers(name: str, declaration: Declaration, declarations: Mapping[str, Declaration]) -> None:
+    for other in (other for limit in declaration.shared_limits for other in limit.devices):
+        if other not in declarations:
+            remedy = _choose_from(other, [each for each in declarations if each != name], "Add that device")
+            raise InputError(f"devices.{name}", f"it shares a limit with '{other}', which is no device", remedy)
+
+
+def _check_one_from_meter(declarations: Mapping[str, Declaration]) -> None:
+    names = [name for name, declaration in declarations.items() if declaration.from_meter]
+    if len(names) > 1:
+        cause = f"'{names[0]}' already takes all that the meter leaves"
+        raise InputError(f"devices.{names[1]}.from_meter", cause, "Join the two loads, or measure one of them")
 
 
 def _check_loops(declarations: Mapping[str, Declaration]) -> None:

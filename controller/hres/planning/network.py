@@ -1,7 +1,7 @@
 """A plant over one horizon: each device bound to its forecasts, with what it declares."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -9,12 +9,26 @@ import numpy as np
 from hres.model.arrays import Array, Value, Values
 from hres.model.commitments import Commitments
 from hres.model.context import Context
-from hres.model.declaration import ELECTRICITY, HEAT, SETPOINT, Control, Declaration, Generation, Response, Role
+from hres.model.declaration import (
+    ELECTRICITY,
+    HEAT,
+    SETPOINT,
+    Control,
+    Declaration,
+    Generation,
+    Response,
+    Role,
+    SharedLimit,
+)
 from hres.model.device import Device
+from hres.model.discrete import Breaks
 from hres.model.fuel import fuel_tally
 from hres.model.horizon import Horizon
 from hres.model.incentives import generation_tally, source_of
+from hres.model.meter import GRID, OUTAGE
 from hres.model.plant import Plant
+from hres.model.reported import FAULT, reported_value
+from hres.model.service import OutOfService
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +44,20 @@ class Part:
     """The states that its physics takes, its own among them, as local name → (device, state)."""
     wastes_from: str | None = None
     """The bus from which it throws away cogenerated heat, which then earns no certificates."""
+    shares: Mapping[str, float] = field(default_factory=dict)
+    """The factor of its flow of electricity in each shared limit that counts it."""
 
     @cached_property
     def setpoint(self) -> Control | None:
         return next((control for control in self.declaration.controls if control.name == SETPOINT), None)
+
+    @property
+    def is_commanded(self) -> bool:
+        return self.setpoint is not None and self.device.commanded
+
+    @property
+    def has_deadlines(self) -> bool:
+        return any(state.due is not None for state in self.declaration.states)
 
     def respond(self, controls: Values, states: Mapping[str, Values]) -> Response:
         """Its physics, given its own controls and the whole plant's states by device.
@@ -47,6 +71,8 @@ class Part:
         if self.wastes_from and (certificates := self.plant.incentives.white_certificates):
             lost = certificates.per_hour(0, -response.flows_kw[self.wastes_from], 0)
             response = response.plus(costs_per_hour={"incentives": lost})
+        if self.shares and (flow_kw := response.flows_kw.get(ELECTRICITY)) is not None:
+            response = response.plus(shared_kw={limit: factor * flow_kw for limit, factor in self.shares.items()})
         for fuel, fuel_kw in response.fuel_kw.items():
             if self.plant.fuels[fuel].max_per_day is not None:
                 response = response.plus(tallies={fuel_tally(fuel): fuel_kw})
@@ -97,17 +123,26 @@ class Network:
         totals: Mapping[str, float] | None = None,
         commitments: Commitments | None = None,
     ) -> None:
+        plant = plant.islanded if reported_value(forecasts, GRID, OUTAGE.name) else plant
         self.plant, self.horizon = plant, horizon
+        devices = {
+            name: OutOfService(device=device) if reported_value(forecasts, name, FAULT) else device
+            for name, device in plant.parts.items()
+        }
         totals, commitments = totals or {}, commitments or Commitments()
         contexts = {name: Context(name, horizon, forecasts, plant.devices, totals, commitments) for name in plant.parts}
-        declared = {name: device.declare(contexts[name]) for name, device in plant.parts.items()}
+        declared = {name: device.declare(contexts[name]) for name, device in devices.items()}
         states = {(name, state.name) for name, declaration in declared.items() for state in declaration.states}
         dumps = _dumps_of_cogenerated_heat(declared) if plant.incentives.white_certificates else {}
+        limits = [limit for declaration in declared.values() for limit in declaration.shared_limits]
         self.parts: dict[str, Part] = {}
         for name, declaration in declared.items():
             reads = {state.name: (name, state.name) for state in declaration.states}
             reads |= {local: source for local, source in declaration.reads.items() if source in states}
-            self.parts[name] = Part(name, plant, plant.parts[name], contexts[name], declaration, reads, dumps.get(name))
+            shares = _shares(name, declaration, limits)
+            self.parts[name] = Part(
+                name, plant, devices[name], contexts[name], declaration, reads, dumps.get(name), shares
+            )
         self.carriers = {ELECTRICITY: ELECTRICITY} | {name: d.hosts for name, d in declared.items() if d.hosts}
         """The carrier of each bus."""
 
@@ -119,8 +154,33 @@ class Network:
             if part.declaration.states
         }
 
+    @property
+    def standing_holds(self) -> dict[str, Array]:
+        """What the devices that are never commanded are taken to do, where no measurement says more."""
+        return {
+            name: self.per_step(part.setpoint.upper if _runs_by_itself(part.declaration, part.setpoint) else 0)
+            for name, part in self.parts.items()
+            if part.setpoint and not part.is_commanded and part.setpoint.role not in (Role.TOP_UP, Role.DUMP)
+        }
+
     def per_step(self, value: Value) -> Array:
         return np.zeros(self.horizon.steps) + value
+
+
+def _runs_by_itself(declaration: Declaration, setpoint: Control) -> bool:
+    has_demand = any(state.is_demand for state in declaration.states)
+    return has_demand or setpoint.role is Role.CURTAILABLE or isinstance(declaration.discrete, Breaks)
+
+
+def _shares(name: str, declaration: Declaration, limits: Iterable[SharedLimit]) -> dict[str, float]:
+    consumes = not (declaration.generation or declaration.stores_power or name == GRID)
+    factors = {
+        limit.name: limit.devices.get(name, 0)
+        + limit.generation * bool(declaration.generation)
+        + limit.consumption * consumes
+        for limit in limits
+    }
+    return {limit: factor for limit, factor in factors.items() if factor}
 
 
 def _dumps_of_cogenerated_heat(declared: Mapping[str, Declaration]) -> dict[str, str]:

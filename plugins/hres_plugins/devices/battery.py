@@ -1,5 +1,6 @@
 """A battery, with or without a management system that tapers its power."""
 
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Self
 
 import numpy as np
@@ -7,22 +8,31 @@ from pydantic import Field, model_validator
 
 from hres.model import (
     ELECTRICITY,
+    FIRM,
     SETPOINT,
+    Array,
     Context,
     Control,
     Declaration,
     Device,
     Efficiency,
     Fraction,
+    FractionSeries,
+    InputError,
     NonNegative,
     Positive,
+    Priority,
     Response,
     Role,
+    SharedLimit,
     State,
     Values,
 )
+from hres_plugins.devices.renewable import Renewable
 
 Knee = Annotated[float, Field(gt=0, lt=1)]
+FROM_GRID, TO_GRID = "charge_from_grid", "discharge_to_grid"
+_WAYS = {"ac_out": 1, "ac_in": -1}
 
 
 class Battery(Device):
@@ -40,8 +50,8 @@ class Battery(Device):
     """From the terminals into the cells."""
     discharge_efficiency: Efficiency = 0.95
     """From the cells to the terminals."""
-    min_soc: Fraction = 0.1
-    """The bottom of the operating band."""
+    min_soc: FractionSeries = 0.1
+    """The bottom of the operating band. A series can raise it, say ahead of a storm."""
     max_soc: Fraction = 0.95
     """The top of the operating band."""
     initial_soc: Fraction = 0.5
@@ -56,17 +66,46 @@ class Battery(Device):
     """Above this SOC the charging power falls in a straight line, to 0 when full."""
     discharge_taper_soc: Knee | None = None
     """Below this SOC the discharging power falls in a straight line, to 0 when empty."""
+    charge_from_grid: bool = True
+    """With `false` it never charges with more than the plant generates."""
+    discharge_to_grid: bool = True
+    """With `false` it never gives more than the plant's loads take."""
+    inverter_kw: Positive | None = None
+    """The AC limit, both ways, of a hybrid inverter that it shares with `inverter_pv`."""
+    inverter_pv: str | tuple[str, ...] = ()
+    """The PV array, or a list of them, on the DC side of that inverter."""
 
     @model_validator(mode="after")
     def _band_holds_target(self) -> Self:
-        if self.min_soc > self.max_soc:
+        if not isinstance(self.min_soc, str) and self.min_soc > self.max_soc:
             raise ValueError(f"min_soc {self.min_soc:g} is above max_soc {self.max_soc:g}; swap them")
         if self.final_soc is not None and self.final_soc > self.max_soc:
             raise ValueError(f"final_soc {self.final_soc:g} is above max_soc {self.max_soc:g}; lower it")
         return self
 
+    @model_validator(mode="after")
+    def _inverter_is_whole(self) -> Self:
+        if bool(self.arrays) != (self.inverter_kw is not None):
+            raise ValueError("inverter_kw and inverter_pv go together; give both or neither")
+        return self
+
+    @property
+    def arrays(self) -> tuple[str, ...]:
+        return (self.inverter_pv,) if isinstance(self.inverter_pv, str) else self.inverter_pv
+
+    def check_wiring(self, name: str, devices: Mapping[str, Device]) -> None:
+        place = f"devices.{name}.inverter_pv"
+        for array in self.arrays:
+            if array in devices and not isinstance(devices[array], Renewable):
+                raise InputError(place, f"'{array}' is no PV array", "Name a device of type pv")
+            for other, device in devices.items():
+                if other != name and isinstance(device, Battery) and array in device.arrays:
+                    cause = f"'{array}' is already on the inverter of '{other}'"
+                    raise InputError(place, cause, "Describe the batteries of one inverter as one")
+
     def declare(self, context: Context) -> Declaration:
         lower, upper = -float(self.charge_kw > 0), float(self.discharge_kw > 0)
+        floor = context.series(self.min_soc).clip(max=self.max_soc) if isinstance(self.min_soc, str) else self.min_soc
         soc = State(
             "soc",
             unit="",
@@ -75,10 +114,31 @@ class Battery(Device):
             bus=ELECTRICITY,
             lowest=0,
             highest=1,
-            band=(self.min_soc, self.max_soc),
+            band=(floor, self.max_soc),
             final=self.final_soc,
         )
-        return Declaration(controls=[Control(SETPOINT, Role.STORE, ELECTRICITY, lower, upper, knots=[0])], states=[soc])
+        return Declaration(
+            controls=[Control(SETPOINT, Role.STORE, ELECTRICITY, lower, upper, knots=[0])],
+            states=[soc],
+            shared_limits=list(self._shared_limits(context.name)),
+        )
+
+    def _shared_limits(self, name: str) -> Iterator[SharedLimit]:
+        """All batteries that are barred from the grid share the plant's own power, and its own load."""
+        if not self.charge_from_grid:
+            yield SharedLimit(FROM_GRID, FROM_GRID, name, Priority.RULE, generation=-1)
+        if not self.discharge_to_grid:
+            yield SharedLimit(TO_GRID, TO_GRID, name, Priority.RULE, consumption=1)
+        for way, sign in _WAYS.items() if self.arrays else ():
+            yield SharedLimit(f"{name}/{way}", "inverter_kw", name, None, FIRM, dict.fromkeys(self.arrays, sign))
+
+    def _shared_kw(self, name: str, in_kw: Array, out_kw: Array) -> dict[str, Array]:
+        shared_kw = {} if self.charge_from_grid else {FROM_GRID: in_kw}
+        if not self.discharge_to_grid:
+            shared_kw[TO_GRID] = out_kw
+        if self.inverter_kw is not None:
+            shared_kw |= {f"{name}/{way}": sign * (out_kw - in_kw) - self.inverter_kw for way, sign in _WAYS.items()}
+        return shared_kw
 
     def physics(self, context: Context, controls: Values, states: Values) -> Response:
         setpoint, soc = controls[SETPOINT], states["soc"]
@@ -96,5 +156,6 @@ class Battery(Device):
             states={"soc": soc * kept + stored_kw * context.hours / self.capacity_kwh},
             costs_per_hour={"wear": self.wear_per_kwh * out_kw},
             limits=limits,
+            shared_kw=self._shared_kw(context.name, in_kw, out_kw),
             outputs={"power_kw": out_kw - in_kw},
         )

@@ -1,6 +1,8 @@
 """A load that must be served as it comes."""
 
-from typing import Annotated
+from typing import Annotated, Self
+
+from pydantic import model_validator
 
 from hres.model import ELECTRICITY, Context, Declaration, Device, Quantity, Response, SeriesInput, Values
 
@@ -12,9 +14,17 @@ class Load(Device):
 
     demand_kw: Annotated[Quantity, SeriesInput("kW", lowest=0, measured_by="power_kw")]
     """What it takes."""
+    from_meter: bool = False
+    """It has no meter of its own: its power is what the grid's meter shows beyond all other devices."""
+
+    @model_validator(mode="after")
+    def _has_a_series_to_learn(self) -> Self:
+        if self.from_meter and not isinstance(self.demand_kw, str):
+            raise ValueError("from_meter needs demand_kw to be the name of a series, such as load_kw")
+        return self
 
     def declare(self, context: Context) -> Declaration:
-        return Declaration()
+        return Declaration(from_meter=self.from_meter)
 
     def physics(self, context: Context, controls: Values, states: Values) -> Response:
         power_kw = context.series(self.demand_kw)

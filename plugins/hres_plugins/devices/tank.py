@@ -1,6 +1,7 @@
 """Water tanks that store heat or cold."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import ClassVar, Literal, Self, cast
 
@@ -27,6 +28,7 @@ from hres.model import (
 from hres_plugins.devices.thermal_load import WATER_KJ_PER_KG_K, ThermalLoad
 
 FREEZING_C, BOILING_C = 0, 100
+_OTHER_FIELDS = ("temperature_c", "power_kw", "thermal_kw", "on", "running", "state", "time")
 
 
 class Tank(Device):
@@ -52,6 +54,15 @@ class Tank(Device):
     """To its surroundings."""
     ambient_c: float = 20
     """Of its surroundings."""
+    sensors: tuple[str, ...] | dict[str, Positive] = ()
+    """The names of its sensors, if it has several: a list, or each with the share of the volume that it stands for."""
+
+    @model_validator(mode="after")
+    def _sensors_fit_a_payload(self) -> Self:
+        for name in self.sensors:
+            if name in _OTHER_FIELDS or not re.fullmatch(r"[\w.-]{1,64}", name):
+                raise ValueError(f"a sensor cannot be called {name!r}; use a name such as top_c")
+        return self
 
     @model_validator(mode="after")
     def _band_holds_target(self) -> Self:
@@ -121,6 +132,7 @@ class Tank(Device):
             band=(self.min_c, self.max_c),
             final=self.final_c,
             tolerance=0.02,
+            sensors=self.sensors if isinstance(self.sensors, dict) else dict.fromkeys(self.sensors, 1),
         )
         return Declaration(
             controls=[intake, *draws],

@@ -3,6 +3,7 @@
 The rules see only the first step of the situation, so they need no forecast.
 """
 
+from hres.control.rules.demands import serve_demands
 from hres.control.rules.draft import Draft, Ruling
 from hres.control.rules.engines import follow_load, rescue_supply
 from hres.control.rules.export import stop_costly_export
@@ -19,6 +20,7 @@ def apply_rules(plant: Plant, situation: Situation) -> Ruling:
     draft = Draft(plant, situation)
     follow_thermal_demand(draft)
     start_jobs(draft)
+    serve_demands(draft)
     follow_load(draft)
     rescue_supply(draft)
     stop_costly_export(draft)

@@ -77,8 +77,9 @@ class Draft:
     def free(self, *roles: Role) -> Iterator[Unit]:
         """The devices with one of these roles whose setpoint is the rules' to choose."""
         for name in self.orders:
-            if name not in self.held and self.units[name].controls[SETPOINT].role in roles:
-                yield self.units[name]
+            unit = self.units[name]
+            if name not in self.held and unit.part.is_commanded and unit.controls[SETPOINT].role in roles:
+                yield unit
 
     def is_on(self, name: str) -> bool:
         return name in self.histories and self.histories[name].on
@@ -104,6 +105,8 @@ class Draft:
 
     def _first_order(self, unit: Unit) -> tuple[Order, str]:
         name, kind, control = unit.name, unit.part.declaration.discrete, unit.controls[SETPOINT]
+        if not unit.part.is_commanded and name not in self.held:
+            return Release(), "left to its own control"
         if isinstance(kind, Job):
             return self._job_order(name, kind)
         if name in self.held:

@@ -31,9 +31,9 @@ def follow_load(draft: Draft) -> None:
     already_kw = sum(draft.outcome().flows_kw[ELECTRICITY][unit.name] for unit in engines)
     load_kw = max(already_kw - own_surplus_kw(draft), 0)
     left_kw = load_kw - _from_stores_kw(draft, FILL_TO_STOP if was_running else FILL_TO_START)
-    firm_kw = max(left_kw, load_kw * (1 + SPARE_POWER) - _from_stores_kw(draft, 0)) - _import_limit_kw(draft)
+    firm_kw = max(left_kw, load_kw * (1 + SPARE_POWER) - _from_stores_kw(draft, 0)) - import_limit_kw(draft)
     # The engines carry either only what the grid cannot, or all that is left.
-    options = product(_allowed_sets(draft, engines), (left_kw - _import_limit_kw(draft), left_kw))
+    options = product(_allowed_sets(draft, engines), (left_kw - import_limit_kw(draft), left_kw))
     chosen, power_kw = min(
         options, key=lambda option: (_lacking_kw(option[0], firm_kw), _cost_per_hour(draft, left_kw, *option))
     )
@@ -52,8 +52,15 @@ def _generators(draft: Draft) -> list[Unit]:
     ]
 
 
-def _import_limit_kw(draft: Draft) -> float:
+def import_limit_kw(draft: Draft) -> float:
     return -draft.units[GRID].spans[NET_EXPORT][0]
+
+
+def firm_supply_kw(draft: Draft) -> float:
+    """What the stores, and the engines that may run, could add."""
+    engines = [unit for unit in _generators(draft) if not fed_bus(unit) and draft.locks.get(unit.name, (True,))[0]]
+    added_kw = sum(unit.flow_kw(1) - draft.outcome().flows_kw[ELECTRICITY][unit.name] for unit in engines)
+    return added_kw + max(_from_stores_kw(draft, FILL_TO_START), 0)
 
 
 def _from_stores_kw(draft: Draft, least_fill: float) -> float:
@@ -95,7 +102,7 @@ def _cost_per_hour(draft: Draft, left_kw: float, chosen: Sequence[Unit], power_k
         starting = unit.switching.start_cost if unit.switching and not draft.is_on(unit.name) else 0
         cost += draft.cost_per_hour(unit, share) + starting / PAYBACK_HOURS
         left_kw -= unit.flow_kw(share)
-    return cost + draft.import_cost_per_hour(clip(left_kw, (0, _import_limit_kw(draft))))
+    return cost + draft.import_cost_per_hour(clip(left_kw, (0, import_limit_kw(draft))))
 
 
 def rescue_supply(draft: Draft) -> None:
@@ -116,6 +123,7 @@ def _remedies(draft: Draft) -> Iterator[tuple[str, Order, str]]:
     generators = _generators(draft)
     others = [unit for unit in draft.free(Role.TOP_UP) if unit.at(1).flows_kw.get(ELECTRICITY)]
     yield from ((unit.name, running(unit), on) for unit in generators if draft.locks.get(unit.name, (True,))[0])
+    yield from ((unit.name, OFF, off) for unit in draft.free(Role.SCHEDULED) if unit.part.has_deadlines)
     loads = {unit.name: kind for unit in draft.free(Role.SCHEDULED) if (kind := unit.part.declaration.discrete)}
     breaks = {name: kind for name, kind in loads.items() if isinstance(kind, Breaks)}
     yield from (

@@ -7,6 +7,7 @@ from hres.model.declaration import Role
 from hres.model.meter import GRID
 from hres.planning.balancing.lever import Lever
 from hres.planning.balancing.search import Span, clip
+from hres.planning.balancing.sharing import Sharing
 from hres.planning.balancing.unit import Unit
 
 BALANCED_KW = 1e-6
@@ -28,6 +29,7 @@ class Bus:
         own = [lever for lever in levers if lever.control.bus == name]
         self._passive = [lever for lever in own if lever.passive]
         self._free = [lever for lever in own if not lever.passive and lever.span[0] < lever.span[1]]
+        self._sharing = Sharing(units, own)
         self._settled: object = None
 
     @property
@@ -51,11 +53,12 @@ class Bus:
         """
         if self._settled == self._fingerprint(protect):
             return False
-        for lever in self._free:
+        for lever in (*self._free, *self._sharing.levers):
             lever.set(lever.start)
         bands = {lever: lever.band_span() for lever in (*self._passive, *self._free)}
         for lever in self._passive:
             lever.set(clip(lever.start, bands[lever]))
+        self._sharing.enforce(lambda lever: bands.get(lever, lever.span))
         self._hold_meter(bands)
         for _ in range(PASSES):
             if not self._take_up(bands, protect):
@@ -74,7 +77,7 @@ class Bus:
     def _hold_meter(self, bands: dict[Lever, Span]) -> None:
         holders = [lever for lever in self._free if lever.export_kw is not None]
         for lever in sorted(holders, key=lambda lever: WHEN_OVER.index(lever.control.role)):
-            lever.shift((lever.export_kw or 0) - self._export_kw(), bands[lever])
+            lever.shift((lever.export_kw or 0) - self._export_kw(), self._sharing.within(lever, bands[lever]))
 
     def _take_up(self, bands: dict[Lever, Span], protect: bool) -> bool:
         """Go down the ladder until the imbalance is gone. Say whether it has turned into its opposite."""
@@ -83,7 +86,7 @@ class Bus:
         for lever, span in self._ladder(sign, bands, protect):
             if sign * surplus_kw <= BALANCED_KW:
                 break
-            lever.shift(-surplus_kw, span)
+            lever.shift(-surplus_kw, self._sharing.within(lever, span))
             surplus_kw = self.surplus_kw
         return sign * surplus_kw < -BALANCED_KW
 

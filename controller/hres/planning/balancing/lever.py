@@ -10,6 +10,8 @@ from hres.planning.balancing.unit import Unit, number
 
 # The room that plans have for rounding. No unit starts for less.
 NEGLIGIBLE_KW = 0.02
+ROUNDING = 1e-5
+"""Of a setpoint."""
 
 
 @dataclass(eq=False)
@@ -87,7 +89,7 @@ def _running(value: float, unit: Unit, declared: Span) -> float:
     """A switched unit that is asked for less than its minimum load gives that minimum, if it can run at all."""
     if not 0 < value < unit.min_load:
         return value
-    return unit.min_load if unit.possible(declared)[1] >= unit.min_load else 0.0
+    return unit.min_load if unit.possible(declared)[1] >= unit.min_load - ROUNDING else 0.0
 
 
 def _ordered(unit: Unit, control: Control, order: Order, possible: Span) -> Lever:
@@ -109,7 +111,7 @@ def _ordered(unit: Unit, control: Control, order: Order, possible: Span) -> Leve
 
 def _released(unit: Unit, control: Control, possible: Span) -> Lever:
     discrete, rest = unit.part.declaration.discrete, clip(0.0, possible)
-    if isinstance(discrete, Breaks):
+    if isinstance(discrete, Breaks) or any(state.is_demand for state in unit.part.declaration.states):
         return _ordered(unit, control, Hold(1.0), possible)
     if isinstance(discrete, Job) or (unit.switching and not number(unit.switching.may_run)):
         return _ordered(unit, control, Hold(0.0), possible)

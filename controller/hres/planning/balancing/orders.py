@@ -39,7 +39,8 @@ class Release:
     """Local control, by role.
 
     A store holds the meter at zero, top-ups and dumps follow their bus, and renewables give what the grid can take.
-    An engine runs only to prevent a blackout, a job does not run, and a load takes no break.
+    An engine runs only to prevent a blackout, a job does not run, a load takes no break,
+    and a demand is met as fast as it can be.
     """
 
 

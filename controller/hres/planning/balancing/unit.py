@@ -90,10 +90,13 @@ class Unit:
         return narrowed(span, excesses, self.knots[control])
 
     def in_band(self, span: Span, control: str = SETPOINT) -> Span:
-        """The part of a span that ends the step with the device's stores in their bands."""
+        """The part of a span that ends the step with the device's stores in their bands, and what is due met."""
         excesses: list[Excess] = []
         for state in self.part.declaration.states:
             excesses += self._level_excesses(control, state, *map(number, state.band))
+            if state.due is not None and math.isfinite(due := number(state.due)):
+                owed = (due, math.inf) if state.kwh_per_unit > 0 else (-math.inf, due)
+                excesses += self._level_excesses(control, state, *owed)
         return narrowed(span, excesses, self.knots[control])
 
     def _level_excesses(self, control: str, state: State, lowest: float, highest: float) -> list[Excess]:

@@ -1,0 +1,147 @@
+"""A load that needs some energy by some time, as an EV charger or a pump does."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from hres.model import (
+    ELECTRICITY,
+    SETPOINT,
+    WEEKDAYS,
+    Array,
+    Context,
+    Control,
+    Declaration,
+    Device,
+    Kind,
+    NonNegative,
+    Positive,
+    Reported,
+    Response,
+    Role,
+    State,
+    Switched,
+    Values,
+    Weekday,
+    Window,
+    window_minutes,
+    windows_s,
+)
+
+ENERGY, DEADLINE, PRESENT = "energy_kwh", "deadline", "present"
+MOST_HOURS = 168
+"""A need of more than this at full power is a wrong reading."""
+
+
+class FlexibleLoad(Device):
+    """Takes some energy at any times of a daily window, as [an EV charger or a pump](sites.md) does."""
+
+    type_name = "flexible_load"
+
+    energy_kwh: NonNegative
+    """What it needs in each window, unless the gateway says otherwise."""
+    max_kw: Positive
+    """Its power at setpoint 1."""
+    min_kw: NonNegative = 0
+    """It is off, or takes at least this."""
+    window: Window = ("00:00", "24:00")
+    """Two local times. A window across midnight belongs to the day on which it opens."""
+    days: tuple[Weekday, ...] = WEEKDAYS
+    """The days of the week on which the window opens."""
+
+    @model_validator(mode="after")
+    def _energy_fits(self) -> Self:
+        if self.min_kw > self.max_kw:
+            raise ValueError(f"min_kw {self.min_kw:g} is above max_kw {self.max_kw:g}; swap them")
+        if self.energy_kwh > MOST_HOURS * self.max_kw:
+            raise ValueError(f"energy_kwh {self.energy_kwh:g} takes over a week at max_kw; it is in kWh, not Wh")
+        return self
+
+    def declare(self, context: Context) -> Declaration:
+        times = _timetable(self, context)
+        need = State(
+            ENERGY,
+            unit="kWh",
+            initial=times.usual_kwh,
+            kwh_per_unit=-1,
+            bus=ELECTRICITY,
+            lowest=0,
+            highest=max(times.usual_kwh, context.reported(ENERGY) or 0),
+            band=(0, math.inf),
+            final=times.left_at_end_kwh,
+            tolerance=0.02,
+            due=times.due_kwh,
+            is_demand=True,
+        )
+        return Declaration(
+            controls=[Control(SETPOINT, Role.SCHEDULED, ELECTRICITY, upper=times.is_open)],
+            states=[need],
+            discrete=Switched(self.min_kw / self.max_kw, may_run=times.is_open) if self.min_kw else None,
+            reported=[
+                Reported(PRESENT, Kind.PRESENCE),
+                Reported(DEADLINE, Kind.TIME),
+                Reported(ENERGY, lowest=0, highest=MOST_HOURS * self.max_kw),
+            ],
+        )
+
+    def physics(self, context: Context, controls: Values, states: Values) -> Response:
+        times, power_kw = _timetable(self, context), controls[SETPOINT] * self.max_kw
+        needed_kwh = np.where(times.renews, times.usual_kwh, states[ENERGY])
+        return Response(
+            flows_kw={ELECTRICITY: -power_kw},
+            states={ENERGY: needed_kwh - power_kw * context.hours},
+            outputs={"power_kw": power_kw},
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Timetable:
+    """The windows, step by step."""
+
+    usual_kwh: float
+    is_open: Array
+    renews: Array
+    """The step after a deadline begins with the next window's need, which a reading can then correct."""
+    due_kwh: Array
+    left_at_end_kwh: float | None
+    """The share of a window that reaches past the horizon."""
+
+
+@lru_cache(maxsize=256)
+def _timetable(load: FlexibleLoad, context: Context) -> _Timetable:
+    horizon, present = context.horizon, context.reported(PRESENT)
+    starts_s, ends_s = horizon.edges_s[:-1], horizon.edges_s[1:]
+    is_open, renews, due_kwh = np.zeros(horizon.steps), np.zeros(horizon.steps), np.full(horizon.steps, np.nan)
+    usual_kwh, left_kwh = _in_whole_steps(load, horizon.step_minutes / 60), None
+    for opens_s, closes_s in _windows_s(load, context):
+        renews[(starts_s <= closes_s) & (closes_s < ends_s)] = 1
+        if present == 0 and opens_s <= horizon.start_s:
+            continue  # It has not come. It is still expected for later windows.
+        is_open[(opens_s <= starts_s) & (ends_s <= closes_s)] = 1
+        due_kwh[ends_s == closes_s] = 0
+        if opens_s < horizon.end_s < closes_s:
+            left_s = closes_s - horizon.end_s
+            share_kwh = usual_kwh * left_s / (closes_s - opens_s) if usual_kwh and opens_s > -math.inf else math.inf
+            left_kwh = min(share_kwh, load.max_kw * left_s / 3600)
+    if present:
+        renews[0] = 0  # What has not been away needs nothing new.
+    return _Timetable(usual_kwh, is_open, renews, due_kwh, left_kwh)
+
+
+def _windows_s(load: FlexibleLoad, context: Context) -> list[tuple[float, float]]:
+    """A reported deadline closes a window that is open already, in place of all that would open before it."""
+    horizon, deadline_s = context.horizon, context.reported(DEADLINE)
+    windows = windows_s(*window_minutes(load.window), {WEEKDAYS.index(day) for day in load.days}, horizon)
+    if deadline_s is not None:
+        windows = [(-math.inf, deadline_s), *(window for window in windows if window[0] >= deadline_s)]
+    return [(opens_s, horizon.boundary_before_s(closes_s)) for opens_s, closes_s in windows]
+
+
+def _in_whole_steps(load: FlexibleLoad, step_hours: float) -> float:
+    """Its energy, rounded up to what whole steps at `min_kw` or more can give."""
+    steps = math.ceil(load.energy_kwh / (load.max_kw * step_hours) - 1e-9)
+    return max(load.energy_kwh, steps * load.min_kw * step_hours)
