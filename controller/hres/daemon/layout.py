@@ -7,6 +7,7 @@ import numpy as np
 
 from hres.model.meter import GRID
 from hres.model.plant import Plant
+from hres.model.reported import Kind
 from hres.planning.network import Network, Part
 
 METER_FIELDS = ("import_kw", "export_kw", "import_kwh", "export_kwh")
@@ -16,21 +17,25 @@ ANY_MIDNIGHT_S = 1_767_225_600
 @dataclass(frozen=True)
 class Layout:
     commanded: tuple[str, ...]
-    """The devices that have a setpoint."""
+    """The devices that are sent a setpoint."""
     fields: Mapping[str, tuple[str, ...]]
     """By device, the meter among them: what a measurement can hold."""
+    kinds: Mapping[str, Mapping[str, Kind]]
+    """Of the fields that a device declares as `Reported`."""
 
     @classmethod
     def of(cls, plant: Plant) -> "Layout":
         horizon = plant.horizon(ANY_MIDNIGHT_S, ANY_MIDNIGHT_S + 86_400)
         with np.errstate(all="ignore"):
             parts = Network(plant, horizon, {name: np.ones(horizon.steps) for name in plant.series_uses}).parts
-        fields = {name: _fields(parts[name]) for name in plant.devices}
-        return cls(tuple(name for name, part in parts.items() if part.setpoint), {**fields, GRID: METER_FIELDS})
+        kinds = {name: {value.name: value.kind for value in part.declaration.reported} for name, part in parts.items()}
+        measured = {name: METER_FIELDS if name == GRID else _fields(part) for name, part in parts.items()}
+        fields = {name: tuple(dict.fromkeys([*measured[name], *kinds[name]])) for name in parts}
+        return cls(tuple(name for name, part in parts.items() if part.is_commanded), fields, kinds)
 
 
 def _fields(part: Part) -> tuple[str, ...]:
-    states = [state.name for state in part.declaration.states]
+    states = [field for state in part.declaration.states for field in (state.name, *state.sensors)]
     outputs = [use.input.measured_by for use in part.device.series_uses() if use.input.measured_by]
     return tuple(
         dict.fromkeys([*states, *outputs, *(["power_kw", "on", "state"] if part.setpoint else [])] or ["power_kw"])

@@ -1,13 +1,17 @@
 """Reads `measurement/<device>` and `measurement/<device>/<field>`."""
 
+import dataclasses
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
-from hres.adapters.mqtt.payloads import PayloadError, flag, instants_s, number, shown
+from hres.adapters.mqtt.payloads import PayloadError, flag, instants_s, is_missing, number, shown
 from hres.adapters.mqtt.router import Delivery
 from hres.control.decision import Rejection
 from hres.control.inputs import ON, STATE, DeviceState, Reading
 from hres.daemon.inbox import Arrival
+from hres.model.reported import Kind
 
 
 @dataclass(frozen=True)
@@ -15,6 +19,7 @@ class MeasurementReader:
     device: str
     fields: tuple[str, ...]
     zone: ZoneInfo
+    kinds: Mapping[str, Kind] = dataclasses.field(default_factory=dict)
 
     def __call__(self, delivery: Delivery) -> list[Arrival]:
         """An object of fields. Others are ignored, and a wrong one does not spoil the rest."""
@@ -37,14 +42,23 @@ class MeasurementReader:
 
     def _reading(self, field: str, value: object, time_s: float | None, delivery: Delivery) -> Arrival:
         try:
-            return Reading(self.device, field, _value(field, value), delivery.received_s, time_s, delivery.retained)
+            return Reading(
+                self.device, field, self._value(field, value), delivery.received_s, time_s, delivery.retained
+            )
         except PayloadError as error:
             return Rejection(delivery.subject, str(error))
 
+    def _value(self, field: str, value: object) -> float | str:
+        """A time that is missing is withdrawn."""
+        kind = self.kinds.get(field, Kind.FLAG if field == ON else Kind.NUMBER)
+        if kind is Kind.TIME:
+            return math.nan if is_missing(value) else instants_s(value, field, self.zone)[0]
+        if field == STATE:
+            return _state(value)
+        return number(value, field) if kind is Kind.NUMBER else flag(value, field)
 
-def _value(field: str, value: object) -> float | str:
-    if field != STATE:
-        return flag(value, field) if field == ON else number(value, field)
+
+def _state(value: object) -> str:
     if isinstance(value, str) and (word := value.strip().lower()) in list(DeviceState):
         return word
     raise PayloadError(f"state should be auto, manual or fault, not {shown(value)}")

@@ -30,10 +30,11 @@ def _forecast_routes(plant: Plant, topics: Topics) -> Iterator[Route]:
 
 
 def _measurement_routes(plant: Plant, topics: Topics) -> Iterator[Route]:
-    for device, expected in Layout.of(plant).fields.items():
+    layout = Layout.of(plant)
+    for device, expected in layout.fields.items():
         fields = expected if device == GRID else tuple(dict.fromkeys([*expected, POWER, THERMAL, ON, STATE]))
         topic, subject = topics.measurement(device), f"measurement/{device}"
-        reader = MeasurementReader(device, fields, plant.zone)
+        reader = MeasurementReader(device, fields, plant.zone, layout.kinds[device])
         yield Route(topic, subject, reader)
         yield from (Route(f"{topic}/{level(field)}", subject, partial(reader.bare, field)) for field in fields)
     yield Route(f"{topics.prefix}/measurement/#", "measurement", _unknown_measurement)
