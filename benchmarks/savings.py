@@ -4,6 +4,7 @@
 
 CASES holds cogeneration.yaml, island.yaml, solar.yaml and trigeneration.yaml; DATA their series, and home.csv.
 Every plant runs with the horizon of the templates. `--days 1 --weeks 1` is a short trial.
+Shortfalls are listed in the order of the strategies.
 """
 
 import argparse
@@ -101,8 +102,8 @@ def cost(results):
     return sum(result.cost for result in results)
 
 
-def unserved_kwh(results):
-    return sum(x for result in results for fault, x in result.ledger.shortfalls.items() if fault.code == UNSERVED)
+def short(results, code):
+    return sum(x for result in results for fault, x in result.ledger.shortfalls.items() if fault.code == code)
 
 
 def verdict(text, met):
@@ -110,8 +111,15 @@ def verdict(text, met):
 
 
 def seasons_table(plants, arguments):
-    targets = ["cheapest", "of hindsight's saving ≥ 80 %", "unserved kWh", "perfect", "gap ≤ 1 % of turnover"]
-    yield ["plant", *STRATEGIES, *targets]
+    targets = [
+        "cheapest",
+        "of hindsight's saving ≥ 80 %",
+        "unserved kWh",
+        "outside bands h",
+        "perfect",
+        "gap ≤ 1 % of turnover",
+    ]
+    yield ["plant", "days", *STRATEGIES, *targets]
     for name in plants:
         cases = seasons(reference_case(name, arguments), arguments)
         results = run(cases, list(STRATEGIES), arguments.jobs, f"{name}, history")
@@ -122,10 +130,11 @@ def seasons_table(plants, arguments):
         gap = (perfect - hindsight) / sum(result.ledger.turnover for result in results["hindsight"])
         yield [
             name,
+            str(arguments.days * arguments.weeks),
             *(f"{figure:.2f}" for figure in (ours, rules, day_ahead, hindsight)),
             verdict("", ours < min(rules, day_ahead)),
             verdict(f"{share:.0%}", share >= 0.8),
-            f"{unserved_kwh(results['controller']):.1f} (day_ahead {unserved_kwh(results['day_ahead']):.1f})",
+            *(" / ".join(f"{short(own, code):.1f}" for own in results.values()) for code in (UNSERVED, "outside_band")),
             f"{perfect:.2f}",
             verdict(f"{gap:.2%}", gap <= 0.01),
         ]
@@ -162,7 +171,7 @@ def house_table(arguments):
 def year_line(arguments):
     whole = reference_case("solar", arguments)
     case = replace(whole, end_s=min(whole.end_s, whole.start_s + arguments.year * DAY_S))
-    peaks_mb, began_s = [], time.perf_counter()
+    peaks_mb, began_s = [], time.process_time()
 
     def note(share):
         peaks_mb.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
@@ -170,9 +179,9 @@ def year_line(arguments):
 
     with Progress("solar, every step") as progress:
         Fleet([case], ["controller"]).run(on_progress=note)
-    days, minutes = round((case.end_s - case.start_s) / DAY_S), (time.perf_counter() - began_s) / 60
+    days, minutes = round((case.end_s - case.start_s) / DAY_S), (time.process_time() - began_s) / 60
     memory = f"peak memory {peaks_mb[len(peaks_mb) // 10]:.0f} MB after a tenth, {peaks_mb[-1]:.0f} MB at the end"
-    return f"solar, {days} days on one core: {minutes:.1f} minutes (target: under 30 for all); {memory}"
+    return f"solar, {days} days on one core: {minutes:.1f} minutes of CPU time (target: under 30 for all); {memory}"
 
 
 if __name__ == "__main__":

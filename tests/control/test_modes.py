@@ -5,6 +5,7 @@ from pytest import approx
 from hres.control.decision import Mode
 from hres.control.modes import choose_orders
 from hres.control.present import Present
+from hres.model.reserve import error_of
 from hres.planning.balancing import Hold
 from hres.planning.situation import Situation
 from hres.simulation.plant import PlantState, SimulatedPlant
@@ -120,14 +121,37 @@ def test_a_battery_guards_the_import_limit_and_the_months_peak(cap):
     assert battery_kw(4, 14, 5, **cap) == approx(0), "it does not buy up to the cap just because there is room"
 
 
-@pytest.mark.parametrize("soc, bounds_kw", [(0.85, (-5, 10)), (0.94, (-0.2 / 0.95 * 4, 10)), (0.12, (-10, 1.52))])
-def test_follow_bounds_keep_to_the_taper_and_the_band(soc, bounds_kw):
+@pytest.mark.parametrize("soc, bounds_kw", [(0.85, (-5, 10)), (0.94, (-0.2 / 0.95 * 4, 10)), (0.12, (-10, 3))])
+def test_follow_bounds_keep_to_the_taper_and_the_top_of_the_band_on_an_island(soc, bounds_kw):
     rig = Rig({"house": HOUSE, "battery": TAPERED}, "23:45", **ISLAND)
     rig.supply(load_kw=1)
     rig.read("battery", soc=soc)
     told = rig.step().setpoints["battery"]
     assert (told.mode, told.grid_export_kw) == (Mode.FOLLOW, 0)
     assert (told.min_kw, told.max_kw) == approx(bounds_kw)
+
+
+@pytest.mark.parametrize("import_limit_kw, load_kw, most_kw", [(50, 1, 1.52), (4, 5, 3)])
+def test_on_the_grid_a_battery_may_go_below_its_band_only_at_the_import_limit(import_limit_kw, load_kw, most_kw):
+    rig = Rig({"house": HOUSE, "battery": TAPERED}, "23:45", grid={"import_limit_kw": import_limit_kw})
+    rig.supply(load_kw=load_kw, buy=0.3)
+    rig.read("battery", soc=0.12)
+    assert rig.step().setpoints["battery"].max_kw == approx(most_kw)
+
+
+@pytest.mark.parametrize("error_kw, follows", [(1.0, False), (4.0, True)])
+def test_on_the_grid_an_engine_follows_only_if_its_reserve_may_be_needed(error_kw, follows):
+    plant = controller_of({"house": HOUSE, "engine": ENGINE}, grid={"import_limit_kw": 5}).plant
+
+    def present(load_kw):
+        series = {"load_kw": load_kw, "buy": 0.3, error_of("load_kw"): error_kw}
+        forecasts = {name: np.array([value]) for name, value in series.items()}
+        return Present(plant, Situation(plant.horizon(at("10:00"), at("10:15")), forecasts))
+
+    orders = choose_orders(present(9.0), {"engine": 0.6}, -3.0, held=())
+    assert isinstance(orders["engine"], Hold) is not follows
+    assert present(10.0).under(orders).outputs["engine"]["power_kw"] == approx(6)
+    assert not present(9 + error_kw).under(orders).surplus_kw
 
 
 def test_pv_is_released_unless_it_is_curtailed():

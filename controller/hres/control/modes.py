@@ -6,14 +6,15 @@ Whatever is chosen, a plant whose forecasts come true does exactly what was plan
 import math
 from collections.abc import Collection, Mapping
 
-from hres.control.orders import room
+from hres.control.orders import is_at_import_limit, room, room_in_need
 from hres.control.present import Present
 from hres.model.charges import PeakCharge
 from hres.model.declaration import ELECTRICITY, SETPOINT, Role
-from hres.model.discrete import Breaks, Job
 from hres.model.meter import GRID, NET_EXPORT
 from hres.planning.balancing import Follow, Hold, Limit, Order, Release, Unit
 from hres.planning.balancing.lever import NEGLIGIBLE_KW
+from hres.planning.balancing.unit import number
+from hres.planning.reserve import can_back_up, needed_kw
 
 NEAR_CAP = 0.75
 """A meter that is planned at this share of its limit, or of the month's peak, needs guarding."""
@@ -25,7 +26,10 @@ def choose_orders(
     present: Present, values: Mapping[str, float], net_export_kw: float, held: Collection[str]
 ) -> dict[str, Order]:
     """An order for each planned control value. A held device does not follow."""
-    engines_follow = present.plant.grid.stands_alone and _stores_fall_short(present, values, held)
+    meter = present.units[GRID]
+    # What the plant has to find by itself if the worst comes, as the grid can give no more.
+    exposed_kw = number(needed_kw(present.network, present.levels)) - (net_export_kw - meter.spans[NET_EXPORT][0])
+    engines_follow = _stores_fall_short(present, values, held, exposed_kw)
     orders: dict[str, Order] = {}
     for name, value in values.items():
         unit = present.units[name]
@@ -35,12 +39,21 @@ def choose_orders(
         elif name in held or (unit.switching and not value):
             orders[name] = Hold(value)
         elif control.role is Role.STORE and control.bus == ELECTRICITY:
-            orders[name] = _store_order(unit, value, net_export_kw, present.units[GRID])
-        elif control.role is not Role.SCHEDULED or (engines_follow and _is_engine(unit)):
+            orders[name] = _store_order(unit, value, net_export_kw, meter, is_exposed=exposed_kw > 0)
+        elif control.role is not Role.SCHEDULED:
             orders[name] = Follow(value, *room(unit, value))
+        elif engines_follow and can_back_up(unit.part, present.levels):
+            orders[name] = _engine_order(unit, value, meter)
         else:
             orders[name] = Hold(value)
     return orders
+
+
+def _engine_order(unit: Unit, value: float, meter: Unit) -> Order:
+    lower, upper = room(unit, value)
+    if unit.part.plant.grid.stands_alone:
+        return Follow(value, lower, upper)
+    return Follow(value, value, upper, meter.spans[NET_EXPORT][0])
 
 
 def _renewable_order(unit: Unit, value: float, held: bool) -> Order:
@@ -50,7 +63,7 @@ def _renewable_order(unit: Unit, value: float, held: bool) -> Order:
     return Limit(unit.flow_kw(value)) if curtailed else Release()
 
 
-def _store_order(unit: Unit, value: float, net_kw: float, meter: Unit) -> Order:
+def _store_order(unit: Unit, value: float, net_kw: float, meter: Unit, is_exposed: bool) -> Order:
     """The price of power jumps at a few values of the meter, and a store earns most by holding it there.
 
     Between them the grid is the cheaper one to take an error. So a store that is planned away from them keeps its
@@ -59,11 +72,15 @@ def _store_order(unit: Unit, value: float, net_kw: float, meter: Unit) -> Order:
     lower, upper = room(unit, value)
     power_kw = unit.flow_kw(value)
     import_cap_kw, export_cap_kw = _caps_kw(meter)
+
+    def most(export_kw: float) -> float:
+        return room_in_need(unit, value)[1] if is_at_import_limit(unit, export_kw) else upper
+
     if any(abs(net_kw - knot_kw) <= NEGLIGIBLE_KW for knot_kw in meter.knots[NET_EXPORT]):
-        return Follow(value, lower, upper, net_kw)
-    if net_kw <= -NEAR_CAP * import_cap_kw:
-        at_cap = net_kw <= NEGLIGIBLE_KW - import_cap_kw
-        return Follow(value, min(value, 0) if at_cap else value, upper, min(net_kw, -import_cap_kw))
+        return Follow(value, lower, most(net_kw), net_kw)
+    if net_kw <= -NEAR_CAP * import_cap_kw or (is_exposed and net_kw < 0):
+        at_cap, cap_kw = net_kw <= NEGLIGIBLE_KW - import_cap_kw, min(net_kw, -import_cap_kw)
+        return Follow(value, min(value, 0) if at_cap else value, most(cap_kw), cap_kw)
     if net_kw >= NEAR_CAP * export_cap_kw:
         at_cap = net_kw >= export_cap_kw - NEGLIGIBLE_KW
         return Follow(value, lower, max(value, 0) if at_cap else value, max(net_kw, export_cap_kw))
@@ -80,12 +97,10 @@ def _caps_kw(meter: Unit) -> tuple[float, float]:
     return min(-lowest_kw, *peaks_kw, math.inf), highest_kw
 
 
-def _is_engine(unit: Unit) -> bool:
-    is_load = isinstance(unit.part.declaration.discrete, Job | Breaks)
-    return not is_load and unit.controls[SETPOINT].bus == ELECTRICITY and unit.flow_kw(1) > 0
-
-
-def _stores_fall_short(present: Present, values: Mapping[str, float], held: Collection[str]) -> bool:
+def _stores_fall_short(present: Present, values: Mapping[str, float], held: Collection[str], exposed_kw: float) -> bool:
+    stands_alone = present.plant.grid.stands_alone
+    if exposed_kw <= 0 and not stands_alone:
+        return False
     more_kw = less_kw = load_kw = 0.0
     for name, unit in present.units.items():
         flow_kw = (unit.at(values[name]) if name in values else unit.now).flows_kw.get(ELECTRICITY, 0)
@@ -97,4 +112,4 @@ def _stores_fall_short(present: Present, values: Mapping[str, float], held: Coll
             less_kw += flow_kw
         else:
             load_kw += max(-flow_kw, 0)
-    return min(more_kw, less_kw) < SPARE_SHARE * load_kw
+    return more_kw < exposed_kw or (stands_alone and min(more_kw, less_kw) < SPARE_SHARE * load_kw)

@@ -8,8 +8,10 @@ from hres.control.site import Site
 from hres.model.declaration import ELECTRICITY, SETPOINT, Role
 from hres.model.discrete import Breaks, Job
 from hres.planning.balancing import Follow, Hold, Limit, Order, Release, Unit
+from hres.planning.balancing.lever import NEGLIGIBLE_KW
 from hres.planning.balancing.search import Span, clip, walk
 from hres.planning.balancing.unit import number
+from hres.planning.reserve import import_limit_kw
 
 
 @dataclass(frozen=True)
@@ -41,13 +43,24 @@ def room(unit: Unit, value: float) -> Span:
     return min(lower, value), max(upper, value)
 
 
+def room_in_need(unit: Unit, value: float) -> Span:
+    """For a device that keeps the meter at its import limit, as on an island: a band gives way before load is shed."""
+    lower, upper = room(unit, value)
+    return lower, max(upper, unit.possible(unit.spans[SETPOINT])[1])
+
+
+def is_at_import_limit(unit: Unit, export_kw: float | None) -> bool:
+    return export_kw is not None and export_kw <= NEGLIGIBLE_KW - number(import_limit_kw(unit.part))
+
+
 def render(unit: Unit, directive: Directive, stamp: Stamp) -> Setpoint:
     outputs, order = unit.at(directive.value).response.outputs, directive.order
     mode, power_kw = _MODES[type(order)], number(outputs.get(POWER, 0))
     min_kw = max_kw = export_kw = None
     if isinstance(order, Follow):
-        lower, upper = (clip(end, room(unit, directive.value)) for end in (order.lower, order.upper))
         export_kw = _export_kw(unit, order)
+        span = (room_in_need if is_at_import_limit(unit, export_kw) else room)(unit, directive.value)
+        lower, upper = (clip(end, span) for end in (order.lower, order.upper))
         if upper - lower < 1e-6 or (export_kw is None and unit.controls[SETPOINT].bus == ELECTRICITY):
             mode, export_kw = Mode.POWER, None
         else:

@@ -12,9 +12,12 @@ from hres.control.memory import Forecast, Memory
 from hres.control.settings import HorizonSettings
 from hres.control.site import Site
 from hres.control.supply import bare_number, forecast_topic, supplied
+from hres.control.surprises import likely_error
 from hres.control.wording import clock, duration
 from hres.model.arrays import Array
 from hres.model.horizon import SECONDS_PER_HOUR, Horizon, next_midnight_s, step_end_s, step_start_s
+from hres.model.meter import NO_LIMIT_KW
+from hres.model.reserve import error_of
 
 CORRECTED_S = SECONDS_PER_HOUR
 """A forecast's latest error fades to nothing in this time."""
@@ -25,6 +28,7 @@ class Outlook:
     horizon: Horizon
     """It has no steps if some series is not known even for the first."""
     forecasts: dict[str, Array]
+    """With their errors, if the plant keeps a reserve for those."""
     estimated: tuple[str, ...]
     """The series that the built-in forecaster has a part in."""
     problems: tuple[Problem, ...]
@@ -52,9 +56,10 @@ def look_ahead(
     reached = [steps for steps in choices if all(_reaches(cover, steps, enough) for cover in covers.values())]
     wanted = max(reached, default=choices[0])
     steps = min([wanted, *(cover.known_steps for cover in covers.values())])
+    forecasts = {series: cover.values[:steps] for series, cover in covers.items()}
     return Outlook(
         longest.part(0, steps),
-        {series: cover.values[:steps] for series, cover in covers.items()},
+        forecasts | _errors(site, memory, forecasts),
         tuple(series for series, cover in covers.items() if cover.supplied_steps < min(wanted, cover.known_steps)),
         tuple(
             problem
@@ -76,6 +81,17 @@ def wanted_ends_s(site: Site, settings: HorizonSettings, now_s: float) -> list[f
     while ends_s[-1] - now_s < settings.min_hours * SECONDS_PER_HOUR:
         ends_s.append(next_midnight_s(ends_s[-1], zone))
     return ends_s
+
+
+def _errors(site: Site, memory: Memory, forecasts: dict[str, Array]) -> dict[str, Array]:
+    grid = site.plant.grid
+    if grid.import_limit_kw == NO_LIMIT_KW or not grid.reserve.error_factor:
+        return {}
+    return {
+        error_of(series): likely_error(memory.records.get(series), forecasts[series])
+        for series, facts in site.series.items()
+        if not facts.is_flag and any(place.startswith("devices.") for place in site.plant.series_uses[series])
+    }
 
 
 def _reaches(cover: _Cover, steps: int, enough: int) -> bool:

@@ -9,6 +9,11 @@ class Reserve(Parameters):
     power_kw: NonNegative = 0
     """Spare power to keep at all times, from running engines, stores and the grid."""
     energy_kwh: NonNegative = 0
-    """Electricity to keep in the stores, above their operating bands."""
+    """Electricity to keep in the stores, above the bottom of their operating bands."""
     error_factor: NonNegative = 1
-    """Scales the reserve that is added for the plant's own past forecast errors. With 0 there is none."""
+    """Scales the spare power that is added for the surprises in the plant's own history. With 0 there is none."""
+
+
+def error_of(series: str) -> str:
+    """The name, among the forecasts, of how far a series may be off either way. Without it the series is certain."""
+    return f"± {series}"

@@ -16,6 +16,8 @@ PER_KWH = {
 """Each is dearer than whatever the one before could save."""
 FINAL_LEVEL_PER_KWH = PER_KWH[Priority.TARGET] / 2
 """A store's final target is the first of the targets to give way."""
+KEPT_IN_RESERVE_PER_KWH = PER_KWH[Priority.TARGET] / 2
+"""In each step that ends with less."""
 BEYOND_EQUIPMENT_PER_KWH = 2e7
 BROKEN_RULE = 1e5
 """Once for each start too many, run cut short or step in a forbidden state."""

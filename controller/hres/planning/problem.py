@@ -17,6 +17,7 @@ from hres.planning.effects import COST, Row, Unit, rows_of
 from hres.planning.holds import possible_hold
 from hres.planning.levers import Lever, make_levers, reach_kw
 from hres.planning.network import Network, Part
+from hres.planning.reserve import with_kept_energy, with_spare_power
 from hres.planning.situation import Situation
 from hres.planning.stores import Store, make_store
 from hres.planning.worth import rough_prices
@@ -49,9 +50,11 @@ class Problem:
             plant, self.horizon, situation.forecasts, situation.totals, situation.commitments
         )
         starts = network.initial_states(situation.states)
+        network.parts = with_spare_power(network, starts, situation.holds)
         states = {name: {key: network.per_step(level) for key, level in own.items()} for name, own in starts.items()}
         declared = [(name, state) for name, part in network.parts.items() for state in part.declaration.states]
-        self.stores = [make_store(network, i, name, s, starts[name][s.name]) for i, (name, s) in enumerate(declared)]
+        stores = [make_store(network, i, name, s, starts[name][s.name]) for i, (name, s) in enumerate(declared)]
+        self.stores = with_kept_energy(network, stores)
         self.reach_kw = reach_kw(network, states)
         self.levers = make_levers(network, self.reach_kw)
         self.charges = [charge for part in network.parts.values() for charge in part.declaration.charges]

@@ -1,0 +1,172 @@
+"""Keeps power and energy in hand for when the forecasts are wrong, from what devices declare.
+
+Spare power is what running engines, stores and the meter could give beyond what they are planned to. Each puts its
+flow less its capacity under a shared limit, and the meter adds what is needed.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from hres.model.arrays import Array, Value, Values
+from hres.model.declaration import ELECTRICITY, SETPOINT, Priority, Response, Role, SharedLimit, State
+from hres.model.discrete import Breaks, Job, Switched
+from hres.model.meter import GRID, NO_LIMIT_KW
+from hres.model.reserve import error_of
+from hres.planning import penalties
+from hres.planning.balancing import Levels, Unit
+from hres.planning.network import Network, Part
+from hres.planning.stores import Store, Target
+
+POWER = SharedLimit("reserve_power", "reserve_power", GRID, Priority.TARGET)
+"""With each store at its rating; in the first step, at what its level allows."""
+BACKING = SharedLimit("reserve_backing", "reserve_backing", GRID, Priority.TARGET)
+"""With each store at what its planned level allows, as one that is nearly empty gives little."""
+_NEARLY_EMPTY = 0.02
+
+
+def needed_kw(network: Network, levels: Levels) -> Array:
+    """The spare power that each step calls for. The errors of different series count as independent."""
+    reserve, squares = network.plant.grid.reserve, network.per_step(0)
+    for series in network.plant.series_uses:
+        squares += _shortage_kw(network, levels, series) ** 2
+    return reserve.power_kw + reserve.error_factor * np.sqrt(squares)
+
+
+def import_limit_kw(part: Part) -> Array:
+    return part.context.series(part.plant.grid.import_limit_kw)
+
+
+def with_spare_power(network: Network, levels: Levels, held: Mapping[str, Array]) -> dict[str, Part]:
+    """The network's parts, bound to keep their reserve. As they are if the grid alone has enough."""
+    limit_kw = import_limit_kw(network.parts[GRID])
+    if limit_kw.min() >= NO_LIMIT_KW or not (need_kw := needed_kw(network, levels)).any():
+        return network.parts
+    if (_most_load_kw(network, levels) + need_kw <= limit_kw).all():
+        return network.parts
+    backers = {
+        name: _Backer.of(part, _capacity(part, levels, held.get(name)))
+        for name, part in network.parts.items()
+        if can_back_up(part, levels)
+    }
+    # An error comes true in the first step or not at all, so only a fixed reserve is worth a second limit's time.
+    needs_backing = network.plant.grid.reserve.power_kw and any(each.capacity.state for each in backers.values())
+    limits, meter = [POWER, BACKING] if needs_backing else [POWER], network.parts[GRID]
+    declared = replace(meter.declaration, shared_limits=[*meter.declaration.shared_limits, *limits])
+    backers[GRID] = _Backer.of(replace(meter, declaration=declared), _Capacity(limit_kw - need_kw))
+    return {**network.parts, **backers}
+
+
+def with_kept_energy(network: Network, stores: Sequence[Store]) -> list[Store]:
+    """The stores, of which those that can give electricity share the energy reserve by their size."""
+    keepers = [s for s in stores if s.state.bus == ELECTRICITY and _can_always_give(network.parts[s.device])]
+    if not keepers or not (energy_kwh := network.plant.grid.reserve.energy_kwh):
+        return list(stores)
+    share = energy_kwh / sum(store.size_kwh for store in keepers)
+
+    def keeping(store: Store) -> Store:
+        levels_kwh = store.floor_kwh + share * store.size_kwh
+        target = Target("reserve_energy", Priority.TARGET, penalties.KEPT_IN_RESERVE_PER_KWH, levels_kwh)
+        return replace(store, targets=[*store.targets, target])
+
+    return [keeping(store) if store in keepers else store for store in stores]
+
+
+def can_back_up(part: Part, levels: Levels) -> bool:
+    """Whether it is an electrical store or an engine, and so can follow the load."""
+    control = part.setpoint
+    if control is None or control.bus != ELECTRICITY or isinstance(part.declaration.discrete, Job | Breaks):
+        return False
+    if control.role in (Role.SCHEDULED, Role.TOP_UP):
+        return bool(_at_full_kw(part, levels).max() > 0)
+    return control.role is Role.STORE
+
+
+@dataclass(frozen=True, eq=False)
+class _Capacity:
+    rated_kw: Array
+    counts: Value = 1
+    """0 in the steps in which the part is held, and so will not follow."""
+    state: State | None = None
+    kw_per_level: float = 0
+    """How a store's power grows with its `state`, from empty."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Backer(Part):
+    """A part that has a share in the spare power."""
+
+    capacity: _Capacity
+
+    @classmethod
+    def of(cls, part: Part, capacity: _Capacity) -> Self:
+        return cls(**{each.name: getattr(part, each.name) for each in fields(Part)}, capacity=capacity)
+
+    def respond(self, controls: Values, states: Mapping[str, Values]) -> Response:
+        response, kind, capacity = super().respond(controls, states), self.declaration.discrete, self.capacity
+        running = np.minimum(np.abs(controls[SETPOINT]) / kind.min_load, 1) if isinstance(kind, Switched) else 1
+        rated_kw = backed_kw = running * capacity.rated_kw
+        if state := capacity.state:
+            backed_kw = capacity.kw_per_level * (states[self.name][state.name] - state.lowest)
+        flow_kw = response.flows_kw[ELECTRICITY]
+        shares_kw = {POWER.name: flow_kw - rated_kw, BACKING.name: flow_kw - backed_kw}
+        return response.plus(shared_kw={name: capacity.counts * kw for name, kw in shares_kw.items()})
+
+
+def _capacity(part: Part, levels: Levels, hold: Array | None) -> _Capacity:
+    rated = _Capacity(_at_full_kw(part, levels), 1 if hold is None else np.isnan(hold).astype(float))
+    state = next((state for state in part.declaration.states if state.bus == ELECTRICITY), None)
+    if state is None:
+        return rated
+    rated.rated_kw[0] = _possible_kw(part, levels)
+    little = _NEARLY_EMPTY * (state.highest - state.lowest)
+    if part.declaration.discrete or state.kwh_per_unit < 0 or not 0 < little < math.inf:
+        return rated
+    tapered_kw = _possible_kw(part, {**levels, part.name: {**levels[part.name], state.name: state.lowest + little}})
+    lasts_a_step = state.kwh_per_unit * 60 / part.plant.step_minutes
+    return replace(rated, state=state, kw_per_level=min(tapered_kw / little, lasts_a_step))
+
+
+def _possible_kw(part: Part, levels: Levels) -> float:
+    """The most that it can give throughout the first step. Its band gives way before any load does."""
+    unit = Unit(part, levels)
+    return unit.flow_kw(unit.possible(unit.spans[SETPOINT])[1])
+
+
+def _can_always_give(part: Part) -> bool:
+    control = part.setpoint
+    return control is not None and control.role is Role.STORE and bool(np.min(control.upper) > 0)
+
+
+def _at_full_kw(part: Part, levels: Levels) -> Array:
+    """Its electricity at its highest setpoint, with any other control at rest."""
+    nothing = np.zeros(part.context.horizon.steps)
+    controls = {c.name: nothing + (c.upper if c.name == SETPOINT else 0) for c in part.declaration.controls}
+    states = {name: {key: nothing + level for key, level in levels[name].items()} for name, _ in part.reads.values()}
+    return nothing + part.respond(controls, states).flows_kw.get(ELECTRICITY, 0)
+
+
+def _most_load_kw(network: Network, levels: Levels) -> Array:
+    flows_kw = (_at_full_kw(network.parts[name], levels) for name in network.plant.devices)
+    return network.per_step(sum(np.maximum(-flow_kw, 0) for flow_kw in flows_kw))
+
+
+def _shortage_kw(network: Network, levels: Levels, series: str) -> Array:
+    """How much electricity is missing if a series is off by its error, in the worse direction."""
+    forecasts, uses = network.parts[GRID].context.forecasts, network.plant.series_uses[series]
+    if (error := forecasts.get(error_of(series))) is None:
+        return network.per_step(0)
+    possible = next(iter(uses.values())).input
+    users = [
+        part for part in network.parts.values() if any(place.startswith(f"devices.{part.name}.") for place in uses)
+    ]
+
+    def supply_kw(offset: Value) -> Array:
+        shifted = {**forecasts, series: np.clip(forecasts[series] + offset, possible.lowest, possible.highest)}
+        parts = (replace(part, context=replace(part.context, forecasts=shifted)) for part in users)
+        return network.per_step(sum(_at_full_kw(part, levels) for part in parts))
+
+    return np.maximum(supply_kw(0) - np.minimum(supply_kw(-error), supply_kw(error)), 0)

@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+from pytest import approx
+
+from hres.model.reserve import error_of
+from tests.support.plants import STAND_ALONE, battery, case_of, generator, load, market, pv
+
+ENGINE = generator(min_load=0.3)
+
+
+def island(devices, forecasts, reserve=None, hours=1, **options):
+    grid = STAND_ALONE | {"reserve": reserve or {}}
+    return case_of({"site": load(), **devices}, forecasts, grid=grid, tariff=None, hours=hours, **options).plan()
+
+
+def running(plan):
+    return sum(plan.on[name].astype(int) for name in plan.on if name.startswith("engine")).tolist()
+
+
+def engines():
+    return {"engine": ENGINE | {"cost_per_running_hour": 1}, "engine2": ENGINE | {"cost_per_running_hour": 1}}
+
+
+@pytest.mark.parametrize(
+    "reserve, error_kw, count",
+    [
+        pytest.param({}, None, 1, id="certain data needs none"),
+        pytest.param({"power_kw": 2}, None, 1, id="one engine has just enough"),
+        pytest.param({"power_kw": 3}, None, 2, id="fixed"),
+        pytest.param({}, 3, 2, id="from the error"),
+        pytest.param({"power_kw": 1.5}, 1.5, 2, id="the two add up"),
+        pytest.param({"error_factor": 0.5}, 3, 1, id="the error is scaled"),
+    ],
+)
+def test_a_second_engine_runs_when_the_first_has_too_little_to_spare(reserve, error_kw, count):
+    errors = {error_of("load_kw"): error_kw} if error_kw else {}
+    plan = island(engines(), {"load_kw": 8, **errors}, reserve)
+    assert running(plan) == [count] * 4
+    assert not plan.shortfalls
+
+
+def test_errors_count_by_the_power_that_they_can_take_away():
+    """3 and 4 kW make 5 kW together; PV that gives nothing has nothing to lose."""
+    forecasts = {"load_kw": [6, 8.9, 9.1, 6], "pv_kw": [0, 4, 4, 0], error_of("load_kw"): 3, error_of("pv_kw"): 4}
+    assert running(island(engines() | {"roof": pv()}, forecasts)) == [1, 1, 2, 1]
+
+
+@pytest.mark.parametrize("soc, count", [(0.9, 0), (0.3, 1)])
+def test_a_battery_counts_for_what_its_taper_leaves(soc, count):
+    store = battery(initial_soc=soc, final_soc=0, discharge_taper_soc=0.5)
+    plan = island({"engine": ENGINE, "battery": store}, {"load_kw": 2, error_of("load_kw"): 2}, hours=0.25)
+    assert running(plan) == [count]
+
+
+def test_a_fixed_reserve_is_backed_by_stored_energy_in_every_step():
+    store = battery(initial_soc=0.3, final_soc=0)
+    plan = island({"engine": ENGINE, "battery": store}, {"load_kw": 1}, {"power_kw": 3}, hours=3)
+    before_kwh = 10 * np.append(0.3, plan.devices["battery"]["soc"][:-1])
+    assert (plan.on["engine"] | (before_kwh >= (1 + 3) / 4 - 1e-3)).all()
+    assert not plan.on["engine"].all()
+    assert not plan.shortfalls
+
+
+def test_a_battery_that_is_held_is_no_reserve():
+    devices, forecasts = engines() | {"battery": battery()}, {"load_kw": 8, error_of("load_kw"): 3}
+    assert running(island(devices, forecasts, holds={"battery": 0})) == [2] * 4
+    assert running(island(devices, forecasts)) == [1] * 4
+
+
+def test_the_energy_reserve_stays_above_the_band():
+    store = battery(min_soc=0.1, final_soc=0.1)
+    plan = island({"engine": generator(), "battery": store}, {"load_kw": 4}, {"energy_kwh": 2}, hours=2)
+    assert plan.devices["battery"]["soc"].min() == approx(0.3, abs=1e-3)
+    assert not plan.shortfalls
+
+
+def test_the_reserve_gives_way_to_the_load_and_is_named():
+    (short,) = island({"engine": ENGINE}, {"load_kw": 9}, {"power_kw": 3}).shortfalls
+    assert (short.code, short.device, short.amount) == ("reserve_power", "grid", approx(2))
+    store = battery(final_soc=0)
+    (short,) = island({"battery": store}, {"load_kw": 4}, {"energy_kwh": 3}).shortfalls
+    assert (short.code, short.device, short.amount) == ("reserve_energy", "battery", approx(0.2))
+
+
+@pytest.mark.parametrize("limit_kw, count", [(12, 0), (10, 1)])
+def test_the_grid_is_reserve_up_to_its_limit(limit_kw, count):
+    forecasts = {"load_kw": 8, error_of("load_kw"): 3}
+    grid = {"import_limit_kw": limit_kw}
+    plan = case_of({"site": load(), "engine": ENGINE}, forecasts, grid=grid, tariff=market(), hours=1).plan()
+    assert running(plan) == [count] * 4
