@@ -5,14 +5,17 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from hres.adapters.data_files import read_series
-from hres.adapters.mapping.values import configured_unit
-from hres.adapters.mapping.wanted import Wanted
+from hres.adapters.gateways.mappings import Mappings
 from hres.adapters.mqtt.topics import topic_uses
 from hres.adapters.plan_json import iso_time
 from hres.cli.arguments import DEFAULT_CONFIG, add_data_argument
+from hres.cli.broker import with_broker
 from hres.cli.files import open_config
+from hres.cli.listen import listen
 from hres.config import Config
 from hres.model.errors import InputError
+
+LISTEN_S = 30
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,24 +23,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "config", type=Path, nargs="?", default=DEFAULT_CONFIG, metavar="CONFIG", help="by default config.yaml"
     )
     add_data_argument(parser)
+    parser.add_argument("--listen", action="store_true", help="watch the broker, and show what each input receives")
+    parser.add_argument("--seconds", type=float, metavar="N", help=f"how long to listen; by default {LISTEN_S}")
+    parser.add_argument("--broker", metavar="URL", help="in place of the config's mqtt.url")
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if arguments.seconds is not None and not (arguments.listen and arguments.seconds > 0):
+        raise InputError("--seconds", "it says how long to listen", "Give a number above 0, together with --listen")
     config = open_config(arguments.config)
-    _check_units(config)
+    config = config if arguments.broker is None else with_broker(config, arguments.broker)
     blocks = [_summary(arguments.config, config), _topics(config)]
     if arguments.data:
         blocks.append(_data(arguments.data, config))
     print("\n\n".join(blocks))
+    if arguments.listen:
+        listen(config, arguments.seconds or LISTEN_S)
     return 0
-
-
-def _check_units(config: Config) -> None:
-    for name in config.series:
-        try:
-            configured_unit(Wanted.of(name, config))
-        except InputError as error:
-            raise config.source.locate(error) from None
 
 
 def _summary(path: Path, config: Config) -> str:
@@ -54,6 +56,7 @@ def _summary(path: Path, config: Config) -> str:
 
 def _topics(config: Config) -> str:
     uses = topic_uses(config.plant, config.mqtt, declares=config.declaration.time is not None)
+    uses = sorted([*uses, *Mappings.of(config).topic_uses()], key=lambda use: use.direction)
     return _columns([(use.direction, use.topic, use.carries) for use in uses])
 
 

@@ -11,6 +11,7 @@ from paho.mqtt.client import topic_matches_sub
 from hres.adapters.gateways.forecasts import MappedForecast
 from hres.adapters.gateways.measurements import NET_FIELDS, MappedMeasurement, Reader
 from hres.adapters.gateways.outlets import Outlet, check_outlets
+from hres.adapters.gateways.picking import unit_of_field
 from hres.adapters.gateways.presets import KEEPALIVE_S, keepalive_topics
 from hres.adapters.mapping.values import configured_unit
 from hres.adapters.mapping.wanted import Wanted
@@ -102,9 +103,15 @@ def _measurement_inlets(config: Config, site: Site, topics: Topics, readers: Map
         device, field = known[name]
         max_age_s = math.inf if site.sensing(device).on_change else site.max_age_s(device)
         own = _field_readers(topics, device, readers)
-        mapped = MappedMeasurement(entry, field, source, own, config.plant.zone, max_age_s)
+        mapped = MappedMeasurement(entry, field, _unit(site, device, field), source, own, config.plant.zone, max_age_s)
         for topic in dict.fromkeys(source.topic):
             yield Inlet(entry, _route(topic, f"measurement/{device}", partial(mapped.read, topic)), source.preset)
+
+
+def _unit(site: Site, device: str, field: str) -> str:
+    """A store's sensors have names of the user's choice, and the unit of its level."""
+    states = site.equipment[device].states.values() if device in site.equipment else ()
+    return unit_of_field(next((state.name for state in states if field in state.sensors), field))
 
 
 def _field_readers(topics: Topics, device: str, readers: Mapping[str, Reader]) -> dict[str, Reader]:

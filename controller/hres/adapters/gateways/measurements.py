@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 from zoneinfo import ZoneInfo
 
-from hres.adapters.gateways.picking import Conversion, convertible, is_null_at, search, unit_of_field
+from hres.adapters.gateways.picking import Conversion, convertible, is_null_at, search
 from hres.adapters.gateways.presets import gateway_for
 from hres.adapters.mqtt.payloads import LATEST_S, PayloadError, instants_s, is_missing, number, shown
 from hres.adapters.mqtt.router import Delivery
@@ -46,6 +46,7 @@ class MappedMeasurement:
         self,
         entry: str,
         field: str,
+        unit: str,
         source: MeasurementSource,
         readers: Mapping[str, Reader],
         zone: ZoneInfo,
@@ -54,7 +55,7 @@ class MappedMeasurement:
         """`readers` are those of the device's own topics, by field."""
         self._entry, self._field, self._source, self._readers = entry, field, source, readers
         self._zone, self._max_age_s = ZoneInfo(source.timezone) if source.timezone else zone, max_age_s
-        self._gateway, self._unit = gateway_for(source.preset), unit_of_field(field)
+        self._gateway, self._unit = gateway_for(source.preset), unit
         self._paths = source.path or (self._gateway.path,)
         self._parts: dict[tuple[str, str | None], _Part] = {}
         self._found_paths: set[str | None] = set()
@@ -68,7 +69,7 @@ class MappedMeasurement:
         if is_missing(delivery.document):  # An empty payload takes the value back.
             for path in self._paths:
                 self._forget((topic_filter, path), delivery.topic)
-            return []
+            return self._withdrawal(delivery)
         return [found for message in self._messages(delivery) for found in self._take(topic_filter, message, delivery)]
 
     def _check(self) -> None:
@@ -90,17 +91,22 @@ class MappedMeasurement:
 
     def _take(self, topic_filter: str, message: object, delivery: Delivery) -> list[Arrival]:
         values = {path: value for path in self._paths if (value := self._pick(path, message)) is not None}
-        for path in [path for path, value in values.items() if is_missing(value)]:
+        for path in (cleared := [path for path, value in values.items() if is_missing(value)]):
             self._forget((topic_filter, path), delivery.topic)
             del values[path]
         if not values:
-            return []
+            return self._withdrawal(delivery) if cleared else []
         time_s = self._time_s(message, delivery)
         for path, value in values.items():
             value = self._convert(self._source.values.get(_word(value), value), delivery.topic, message)
             part = _Part(delivery.topic, value, time_s or delivery.received_s, delivery.retained and time_s is None)
             self._keep((topic_filter, path), part)
         return self._readings(delivery, time_s)
+
+    def _withdrawal(self, delivery: Delivery) -> list[Arrival]:
+        """For most fields no value is no news. For some, such as a deadline, it is."""
+        read = self._readers.get(self._field)
+        return [found for found in read(replace(delivery, payload=b"")) if isinstance(found, Reading)] if read else []
 
     def _pick(self, path: str | None, message: object) -> object:
         """None if the message says nothing of it."""

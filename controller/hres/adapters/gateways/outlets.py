@@ -41,7 +41,7 @@ class Outlet:
         choices = {
             Mode.POWER: (target.power, target.limit, "$power_kw"),
             Mode.LIMIT: (target.limit, target.power, "$power_kw"),
-            Mode.FOLLOW: (target.follow, RELEASE),
+            Mode.FOLLOW: (target.follow, target.power, "$power_kw"),
             Mode.RELEASE: (RELEASE,),
         }
         return next(choice for choice in choices[mode] if choice is not None)
@@ -116,7 +116,7 @@ def _check_template(outlet: Outlet, key: str) -> None:
 
 def _check_modes(outlet: Outlet, site: Site) -> None:
     target, equipment = outlet.target, site.equipment[outlet.device]
-    if target.follow is None and _can_follow(site, outlet.device):
+    if target.follow is None and _must_follow(site, outlet.device):
         remedy = "Add it: $release leaves the device to its own control, and $power_kw holds the planned power"
         raise InputError(f"{outlet.entry}.follow", f"is missing, and {outlet.device} can be told to follow", remedy)
     names = set().union(*map(_named, [target.off, *map(outlet.template, Mode)]))
@@ -129,7 +129,8 @@ def _check_modes(outlet: Outlet, site: Site) -> None:
         raise InputError(f"{outlet.entry}.release", cause, "Write what lifts the limit, such as the rated power")
 
 
-def _can_follow(site: Site, device: str) -> bool:
+def _must_follow(site: Site, device: str) -> bool:
+    """On the grid, an engine that keeps to its planned power harms nothing."""
     equipment = site.equipment[device]
     if equipment.role is not Role.SCHEDULED:
         return equipment.role is not Role.CURTAILABLE
