@@ -1,5 +1,6 @@
 """What `hres check --listen` shows."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from zoneinfo import ZoneInfo
@@ -15,7 +16,13 @@ LONGEST_RAW = 200
 
 
 def listening_report(listener: InputListener, plant: Plant, now_s: float) -> str:
-    heard = [line for one in listener.inputs if one.heard for line in _input(one.name, one.heard, plant, now_s)]
+    parts = Counter(one.name for one in listener.inputs if one.name.startswith("measurements."))
+    heard = [
+        line
+        for one in listener.inputs
+        if one.heard
+        for line in _input(one.name, one.heard, parts[one.name] <= 1, plant, now_s)
+    ]
     needs = listener.needs(now_s)
     missing = [f"  {line}" for line in (*needs.values(), *_silent(listener.inputs))]
     blocks = [heard or ["Nothing has arrived."], ["Still missing:", *missing] if missing else ["Nothing is missing."]]
@@ -26,14 +33,14 @@ def listening_report(listener: InputListener, plant: Plant, now_s: float) -> str
     return "\n\n".join("\n".join(block) for block in blocks)
 
 
-def _input(name: str, heard: Heard, plant: Plant, now_s: float) -> Iterator[str]:
+def _input(name: str, heard: Heard, is_alone: bool, plant: Plant, now_s: float) -> Iterator[str]:
     delivery = heard.delivery
     yield f"{name}  on {_printable(delivery.topic)}"
     yield f"  raw      {_printable(delivery.payload[: 4 * LONGEST_RAW].decode(errors='replace')) or '(empty)'}"
     if heard.values:
         yield f"  value    {', '.join(_understood(value, plant, now_s) for value in heard.values)}"
     elif not heard.faults:
-        yield "  value    none: it has no value for this input, or another part is still to come"
+        yield f"  value    {'none' if is_alone else 'one part of it, joined when the last part arrives'}"
     yield from (f"  refused  {_printable(fault, 2 * LONGEST_RAW)}" for fault in heard.faults)
     yield f"  age      {_age(heard, now_s)}"
 
