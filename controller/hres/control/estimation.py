@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from hres.control.conduct import running_evidence
+from hres.control.demands import demand_trail, left_alone
 from hres.control.gauges import Sighting, sightings
 from hres.control.histories import carried_histories
 from hres.control.inputs import POWER, THERMAL
@@ -28,6 +29,9 @@ def model_past(site: Site, memory: Memory, seen: Mapping[str, Sighting], now_s: 
     if (past := _past(site, memory, seen, until_s)) is None:
         return None
     orders = {name: _as_obeyed(site, memory, past.units[name], now_s) for name in memory.setpoints}
+    for name in set(site.planned) - set(site.commanded):
+        if (value := _measured_value(site, memory, past.units[name], now_s)) is not None:
+            orders[name] = Hold(value)
     return past.under(orders)
 
 
@@ -36,7 +40,7 @@ def observed_past(site: Site, memory: Memory, until_s: float, now_s: float) -> O
     if (past := _past(site, memory, sightings(site, memory, now_s), until_s)) is None:
         return None
     orders: dict[str, Order] = {}
-    for name in site.commanded:
+    for name in site.planned:
         if name in memory.setpoints:
             orders[name] = _as_obeyed(site, memory, past.units[name], now_s)
         elif (value := _measured_value(site, memory, past.units[name], now_s)) is not None:
@@ -47,7 +51,9 @@ def observed_past(site: Site, memory: Memory, until_s: float, now_s: float) -> O
 def is_fully_measured(site: Site, memory: Memory, now_s: float) -> bool:
     """Whether every store has been read at this very instant, which leaves the model nothing to say."""
     return all(
-        (sensor := memory.sensors.get(device, {}).get(state.name)) and sensor.time_s >= now_s and not sensor.booked
+        (sensor := (memory.reported if state.is_demand else memory.sensors).get(device, {}).get(state.name))
+        and sensor.time_s >= now_s
+        and not sensor.booked
         for device, equipment in site.equipment.items()
         for state in equipment.declaration.states
     )
@@ -60,6 +66,8 @@ def estimate(site: Site, memory: Memory, seen: Mapping[str, Sighting], past: Out
         times_s, modelled = sorted({past.network.horizon.end_s, now_s}), past.states
     else:
         times_s, modelled = [now_s], {} if memory.setpoints else _from_own_power(site, memory, seen, now_s)
+    modelled = {**old.present_levels, **modelled}
+    modelled = {**modelled, **left_alone(site, memory, modelled, times_s[0] if past else old.time_s, now_s)}
     kept = np.flatnonzero(old.trail_s < times_s[0])[-TRAIL_LENGTH:]
     trail_s = np.append(old.trail_s[kept], times_s)
     levels: dict[str, dict[str, Array]] = {}
@@ -67,22 +75,20 @@ def estimate(site: Site, memory: Memory, seen: Mapping[str, Sighting], past: Out
         for state in equipment.declaration.states:
             trail = old.levels.get(device, {}).get(state.name, np.full(len(old.trail_s), float(state.initial)))
             level = modelled.get(device, {}).get(state.name, trail[-1])
-            trail = _corrected(site, memory, device, state, trail_s, np.append(trail[kept], [level] * len(times_s)))
-            levels.setdefault(device, {})[state.name] = trail.clip(state.lowest, state.highest)
+            trail, correct = (
+                np.append(trail[kept], [level] * len(times_s)),
+                demand_trail if state.is_demand else _corrected,
+            )
+            levels.setdefault(device, {})[state.name] = correct(site, memory, device, state, trail_s, trail)
     return Estimate(trail_s, levels, carried_histories(site, memory, now_s))
 
 
 def _corrected(site: Site, memory: Memory, device: str, state: State, trail_s: Array, trail: Array) -> Array:
     """Moved to pass through a new reading, so that all the model has added since then is kept."""
     sensor = memory.sensors.get(device, {}).get(state.name)
-    if sensor is None:
-        return trail
-    still_holds = site.sensing(device).on_change and sensor.suspect is None
-    if sensor.booked and not still_holds:
-        return trail
-    time_s = trail_s[-1] if sensor.booked else sensor.time_s
-    corrected: Array = trail - np.interp(time_s, trail_s, trail) + sensor.value
-    return corrected
+    if sensor and (not sensor.booked or (site.sensing(device).on_change and sensor.suspect is None)):
+        trail = trail - np.interp(trail_s[-1] if sensor.booked else sensor.time_s, trail_s, trail) + sensor.value
+    return trail.clip(state.lowest, state.highest)
 
 
 def _past(site: Site, memory: Memory, seen: Mapping[str, Sighting], until_s: float) -> Present | None:
@@ -90,7 +96,7 @@ def _past(site: Site, memory: Memory, seen: Mapping[str, Sighting], until_s: flo
         **memory.assumed,
         **{series: sight.value for series, sight in seen.items() if sight.start_s < sight.end_s},
     }
-    if memory.estimate is None or until_s <= memory.estimate.time_s or values.keys() != site.series.keys():
+    if memory.estimate is None or until_s <= memory.estimate.time_s or not values.keys() >= site.series.keys():
         return None
     situation = Situation(
         one_step(site.plant, memory.estimate.time_s, until_s),
@@ -124,7 +130,7 @@ def _measured_value(site: Site, memory: Memory, unit: Unit, now_s: float) -> flo
 
 def _from_own_power(site: Site, memory: Memory, seen: Mapping[str, Sighting], now_s: float) -> Levels:
     """When nothing is commanded, only a store whose own power is measured is known to have moved."""
-    stores = [name for name in site.commanded if site.equipment[name].declaration.states and name in memory.sensors]
+    stores = [name for name in site.planned if site.equipment[name].declaration.states and name in memory.sensors]
     if not stores or (past := _past(site, memory, seen, now_s)) is None:
         return {}
     values = {name: _measured_value(site, memory, past.units[name], now_s) for name in stores}

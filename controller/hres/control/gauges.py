@@ -1,7 +1,6 @@
 """Reads a series' true value off the devices that show it, and keeps its record."""
 
 import math
-from dataclasses import dataclass
 from statistics import fmean
 
 import numpy as np
@@ -10,7 +9,9 @@ from hres.control import records
 from hres.control.decision import Mode
 from hres.control.inputs import EXPORT_KW, IMPORT_KW, ON, POWER, DeviceState
 from hres.control.memory import Memory, Record
-from hres.control.readings import fresh_sensor, span_mean
+from hres.control.readings import Sighting, fresh_sensor, sighted, span_mean
+from hres.control.remainder import remainder
+from hres.control.reported import outage_since_s
 from hres.control.site import Gauge, Site
 from hres.control.supply import bare_number
 from hres.model.declaration import Role
@@ -18,17 +19,10 @@ from hres.model.meter import GRID
 from hres.model.series import Series
 from hres.planning.balancing.lever import NEGLIGIBLE_KW
 
+__all__ = ["Sighting", "sightings", "updated_records"]
+
 BELOW_LIMIT = 0.9
 """A renewable that gives less than this share of its limit is not being held back by it."""
-
-
-@dataclass(frozen=True)
-class Sighting:
-    """A series as it was measured over a span, which may be an instant."""
-
-    value: float
-    start_s: float
-    end_s: float
 
 
 def sightings(site: Site, memory: Memory, now_s: float) -> dict[str, Sighting]:
@@ -61,19 +55,12 @@ def updated_records(site: Site, memory: Memory, seen: dict[str, Sighting], now_s
 
 
 def _sight(site: Site, memory: Memory, gauge: Gauge, now_s: float) -> Sighting | None:
-    if direct := _read(site, memory, gauge.device, gauge.key, now_s):
+    if direct := sighted(site, memory, gauge.device, gauge.key, now_s):
         return direct
-    sighting = _read(site, memory, gauge.device, gauge.output, now_s)
+    sighting = sighted(site, memory, gauge.device, gauge.output, now_s)
+    if sighting is None and site.equipment[gauge.device].declaration.from_meter:
+        sighting = remainder(site, memory, gauge.device, now_s)
     return None if sighting is None or _held_back(site, memory, gauge.device, sighting, now_s) else sighting
-
-
-def _read(site: Site, memory: Memory, device: str, field: str, now_s: float) -> Sighting | None:
-    if (sensor := fresh_sensor(site, memory, device, field, now_s)) is None:
-        return None
-    if memory.estimate and (mean := span_mean(site, memory, device, field, now_s)) is not None:
-        return Sighting(mean, memory.estimate.time_s, now_s)
-    time_s = min(site.known_until_s(device, sensor, now_s), now_s)
-    return Sighting(sensor.value, time_s, time_s)
 
 
 def _held_back(site: Site, memory: Memory, device: str, sighting: Sighting, now_s: float) -> bool:
@@ -102,7 +89,7 @@ def _has_no_outlet(site: Site, memory: Memory, now_s: float) -> bool:
         measured_kw = span_mean(site, memory, device, field, now_s)
         return otherwise if measured_kw is None else measured_kw
 
-    if not site.plant.grid.stands_alone:
+    if not site.plant.grid.stands_alone and outage_since_s(memory) is None:
         limit = site.plant.grid.export_limit_kw
         limit_kw = memory.assumed.get(limit, math.inf) if isinstance(limit, str) else limit
         if mean_kw(GRID, EXPORT_KW, -math.inf) - mean_kw(GRID, IMPORT_KW, 0) < limit_kw - NEGLIGIBLE_KW:

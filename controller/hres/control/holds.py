@@ -54,7 +54,7 @@ def exemptions(
 ) -> tuple[dict[str, Exemption], list[Problem]]:
     found, problems, now_s = {}, [], horizon.start_s
     # With an island's grid former out of sight, nothing is commanded, and the plan shows what it would do.
-    advisory = site.plant.grid.stands_alone and any(site.equipment[name].role is Role.STORE for name in unwatched)
+    advisory = present.plant.grid.stands_alone and any(site.equipment[name].role is Role.STORE for name in unwatched)
     for name, why in unavailable(site, memory, unwatched).items():
         unit, state = present.units[name], memory.device_states.get(name)
         if state is DeviceState.FAULT or (state is None and name not in unwatched):
@@ -63,6 +63,8 @@ def exemptions(
         else:
             hold = None if advisory and state is None else _on_its_own(site, memory, present, unit, horizon)
             found[name] = Exemption(hold, f"released: {why}", released=True)
+    for name in set(site.planned) - set(site.commanded):
+        found[name] = Exemption(_never_commanded(site, memory, present, name, horizon), "not commanded", released=True)
     for name, override in memory.overrides.items():
         if name in found:
             continue
@@ -81,6 +83,16 @@ def _within_band(unit: Unit, exemption: Exemption) -> Exemption:
     if exemption.hold is None or not unit.part.declaration.states:
         return exemption
     return replace(exemption, hold=np.append(np.clip(exemption.hold[0], *room(unit, 0)), exemption.hold[1:]))
+
+
+def _never_commanded(site: Site, memory: Memory, present: Present, name: str, horizon: Horizon) -> Array | None:
+    if memory.device_states.get(name) is DeviceState.FAULT:
+        return np.zeros(horizon.steps)
+    if name not in present.network.standing_holds:
+        return None
+    if site.equipment[name].demands:
+        return np.ones(horizon.steps)
+    return _on_its_own(site, memory, present, present.units[name], horizon)
 
 
 def _on_its_own(site: Site, memory: Memory, present: Present, unit: Unit, horizon: Horizon) -> Array | None:

@@ -32,7 +32,8 @@ class Reading:
     """A device's name, or `grid` for the meter."""
     field: str
     """A state that the device declares (`soc`, `temperature_c`), one of its outputs (`power_kw`, `thermal_kw`),
-    `on` or `state`. For the meter: `import_kw`, `export_kw`, `import_kwh` or `export_kwh`."""
+    `on` or `state`. For the meter: `import_kw`, `export_kw`, `import_kwh` or `export_kwh`. Also a
+    level's sensor, or a value that the device declares as `Reported`."""
     value: float | str
     """A number, with `on` as 0 or 1. Only `state` is text: a `DeviceState`."""
     received_s: float

@@ -161,6 +161,8 @@ class Memory:
     sensors: dict[str, dict[str, Sensor]] = field(default_factory=dict)
     """By device and field."""
     reports: dict[str, Report] = field(default_factory=dict)
+    reported: dict[str, dict[str, Sensor]] = field(default_factory=dict)
+    """By device and field: the `Reported` values, which never go stale."""
     conduct: dict[str, Conduct] = field(default_factory=dict)
     forecasts: dict[str, Forecast] = field(default_factory=dict)
     records: dict[str, Record] = field(default_factory=dict)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,8 +35,8 @@ def reading_fault(site: Site, memory: Memory, device: str, field: str, value: fl
         return None if value in (0, 1) else f"on is {value:g}, but should be true or false"
     if field in COUNTERS:
         return None if value >= 0 else f"{field} is {value:g}, but a counter is never negative"
-    if device != GRID and (state := site.equipment[device].states.get(field)):
-        return _level_fault(state, value)
+    if device != GRID and (state := site.equipment[device].level_shown_by(field)):
+        return _level_fault(replace(state, name=field), value)
     return _power_fault(site, memory, device, field, value)
 
 

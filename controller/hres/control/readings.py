@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from statistics import fmean
 
-from hres.control import plausibility
+from hres.control import plausibility, reported
 from hres.control.decision import Problem, Rejection, Severity
 from hres.control.inputs import EXPORT_KW, IMPORT_KW, ON, POWER, STATE, THERMAL, DeviceState, Reading
 from hres.control.memory import Memory, Report, Sensor
@@ -20,6 +21,15 @@ RUNNING_SHARE = 0.02
 _METER_FIELDS = (IMPORT_KW, EXPORT_KW, *plausibility.COUNTERS)
 
 
+@dataclass(frozen=True)
+class Sighting:
+    """A series as it was measured over a span, which may be an instant."""
+
+    value: float
+    start_s: float
+    end_s: float
+
+
 def measurement_topic(device: str) -> str:
     return f"measurement/{device}"
 
@@ -28,6 +38,7 @@ def take_readings(site: Site, memory: Memory, readings: Iterable[Reading]) -> tu
     intake = _Intake(site, memory)
     for reading in readings:
         intake.take(reading)
+    intake.take_means()
     return intake.memory, intake.rejections
 
 
@@ -50,6 +61,15 @@ def fresh_sensor(site: Site, memory: Memory, device: str, field: str, now_s: flo
     return sensor if sensor and site.is_fresh(device, sensor, now_s) else None
 
 
+def sighted(site: Site, memory: Memory, device: str, field: str, now_s: float) -> Sighting | None:
+    if (sensor := fresh_sensor(site, memory, device, field, now_s)) is None:
+        return None
+    if memory.estimate and (mean := span_mean(site, memory, device, field, now_s)) is not None:
+        return Sighting(mean, memory.estimate.time_s, now_s)
+    time_s = min(site.known_until_s(device, sensor, now_s), now_s)
+    return Sighting(sensor.value, time_s, time_s)
+
+
 def booked(sensors: dict[str, dict[str, Sensor]]) -> dict[str, dict[str, Sensor]]:
     """The sensors once a step has used what they gathered."""
     return {
@@ -65,7 +85,7 @@ def is_used(site: Site, device: str, field: str) -> bool:
     if device == GRID:
         return field in _METER_FIELDS
     equipment = site.equipment[device]
-    return field in (ON, RUNNING) or field in equipment.ranges_kw or field in equipment.states
+    return field in (ON, RUNNING) or field in equipment.ranges_kw or equipment.level_shown_by(field) is not None
 
 
 class _Intake:
@@ -74,6 +94,8 @@ class _Intake:
     def __init__(self, site: Site, memory: Memory) -> None:
         self.site = site
         self.rejections: list[Rejection] = []
+        self._sensed: dict[tuple[str, str], float] = {}
+        """The levels of which a sensor was read, with when the last reading came."""
         self.memory = replace(
             memory,
             sensors={device: dict(fields) for device, fields in memory.sensors.items()},
@@ -89,6 +111,8 @@ class _Intake:
             self.rejections.append(Rejection(measurement_topic(reading.device), "the plant has no such device"))
         elif reading.field == STATE and reading.device != GRID:
             self._take_report(reading, time_s)
+        elif reading.field in self.site.reported[reading.device]:
+            self._take_reported(reading, time_s)
         elif not is_used(self.site, reading.device, reading.field):
             return
         elif not self._is_of_unknown_age(reading):
@@ -96,6 +120,24 @@ class _Intake:
         elif not fresh_sensor(self.site, self.memory, reading.device, reading.field, time_s):
             remedy = f"send a time with it, or set inputs.devices.{reading.device}.on_change"
             self._reject(reading, "undated", f"the retained {reading.field} may be of any age; {remedy}")
+
+    def take_means(self) -> None:
+        """A level with several sensors needs them all: the top of a tank says little about its mean."""
+        for (device, name), received_s in self._sensed.items():
+            weights = self.site.equipment[device].states[name].sensors
+            sensors = [s for field in weights if (s := fresh_sensor(self.site, self.memory, device, field, received_s))]
+            if len(sensors) == len(weights):
+                mean = fmean([sensor.value for sensor in sensors], list(weights.values()))
+                time_s = max(sensor.time_s for sensor in sensors)
+                self._take_number(Reading(device, name, mean, received_s, time_s), time_s)
+
+    def _take_reported(self, reading: Reading, time_s: float) -> None:
+        value = math.inf if isinstance(reading.value, str) else float(reading.value)
+        if fault := reported.value_fault(self.site.reported[reading.device][reading.field], value, reading.received_s):
+            self._reject(reading, "implausible", fault)
+        else:
+            self.memory.rejected.pop(_key(reading), None)
+            self.memory = reported.with_report(self.site, self.memory, reading, value, time_s)
 
     def _is_of_unknown_age(self, reading: Reading) -> bool:
         return reading.retained and reading.time_s is None and not self.site.sensing(reading.device).on_change
@@ -130,6 +172,8 @@ class _Intake:
             self.memory.rejected.pop(_key(reading), None)
             self._store(device, field, last, value, time_s)
             self._derive_running(device, field, value, time_s)
+            if device != GRID and (state := self.site.equipment[device].level_shown_by(field)) and state.name != field:
+                self._sensed[device, state.name] = reading.received_s
 
     def _is_unconfirmed_jump(self, reading: Reading, last: Sensor, value: float, time_s: float) -> bool:
         site, device, field = self.site, reading.device, reading.field

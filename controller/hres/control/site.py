@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hres.control.inputs import POWER
 from hres.control.memory import Sensor
 from hres.control.settings import ForecastSettings, InputSettings, SensorSettings
 from hres.model.arrays import Array
-from hres.model.declaration import SETPOINT, Declaration, Role, State
+from hres.model.declaration import ELECTRICITY, SETPOINT, Declaration, Role, State
 from hres.model.horizon import Horizon
 from hres.model.meter import GRID, NO_LIMIT_KW
 from hres.model.parameters import SeriesInput
@@ -31,10 +32,20 @@ class Equipment:
     """Of each output in kW. A series in kW can make it any size."""
     flows_kw: Mapping[str, float]
     """The most that it is known to put into each bus or take from it."""
+    power_sign: int
+    """What turns its `power_kw` into its flow into the electrical bus; 0 if it has none."""
 
     @property
     def states(self) -> dict[str, State]:
-        return {state.name: state for state in self.declaration.states}
+        """Those that are measured."""
+        return {state.name: state for state in self.declaration.states if not state.is_demand}
+
+    @property
+    def demands(self) -> dict[str, State]:
+        return {state.name: state for state in self.declaration.states if state.is_demand}
+
+    def level_shown_by(self, field: str) -> State | None:
+        return next((state for state in self.states.values() if field == state.name or field in state.sensors), None)
 
     def rating_kw(self, output: str) -> float:
         return max(map(abs, self.ranges_kw[output]))
@@ -59,10 +70,7 @@ class SeriesFacts:
     follows_sun: bool
     """It drives a renewable, and so takes no notice of a clock change."""
     settings: ForecastSettings
-
-    @property
-    def is_flag(self) -> bool:
-        return (self.unit, self.lowest, self.highest) == ("", 0, 1)
+    is_flag: bool
 
 
 class Site:
@@ -73,8 +81,13 @@ class Site:
         network = Network(plant, horizon, {series: _sweep(found[0], horizon) for series, found in inputs.items()})
         self.equipment = {name: _survey(network, network.parts[name]) for name in plant.devices}
         self.series = {series: self._facts(series, found) for series, found in inputs.items()}
-        self.commanded = [name for name, equipment in self.equipment.items() if equipment.role]
+        self.planned = [name for name, part in network.parts.items() if part.setpoint]
         """The devices that have a setpoint."""
+        self.commanded = [name for name, part in network.parts.items() if part.is_commanded]
+        """Those that are sent it."""
+        self.reported = {
+            name: {value.name: value for value in part.declaration.reported} for name, part in network.parts.items()
+        }
         limits = plant.grid.import_limit_kw, plant.grid.export_limit_kw
         self.rated_kw = sum(max(equipment.flows_kw.values(), default=0) for equipment in self.equipment.values())
         """All known ratings together, the grid's among them."""
@@ -113,6 +126,7 @@ class Site:
             gauges=tuple(Gauge(name, use.input.measured_by, use.key) for name, use in uses if use.input.measured_by),
             follows_sun=any(self.equipment[name].role is Role.CURTAILABLE for name, _ in uses),
             settings=self.settings.series.get(series, _USUAL_FORECAST),
+            is_flag=any(found.is_flag for found in inputs),
         )
 
 
@@ -131,12 +145,14 @@ def _sweep(series: SeriesInput, horizon: Horizon) -> Array:
 def _survey(network: Network, part: Part) -> Equipment:
     outputs: dict[str, list[Array]] = {}
     flows_kw: dict[str, float] = {}
+    agreement = 0.0
     states = {
         name: {state: network.per_step(level) for state, level in levels.items()}
         for name, levels in network.initial_states({}).items()
     }
     for controls in _extremes(network, part):
         response = part.respond(controls, states)
+        agreement += float(np.sum(response.flows_kw.get(ELECTRICITY, 0) * response.outputs.get(POWER, 0)))
         for output, value in response.outputs.items():
             outputs.setdefault(output, []).append(network.per_step(value))
         for bus, flow_kw in response.flows_kw.items():
@@ -151,7 +167,8 @@ def _survey(network: Network, part: Part) -> Equipment:
     elif any(use.input.unit == "kW" for use in part.device.series_uses()):
         ranges_kw = {name: (-math.inf if lowest < 0 else 0, math.inf) for name, (lowest, _) in ranges_kw.items()}
         flows_kw = {}
-    return Equipment(part.declaration, part.setpoint.role if part.setpoint else None, ranges_kw, flows_kw)
+    role = part.setpoint.role if part.setpoint else None
+    return Equipment(part.declaration, role, ranges_kw, flows_kw, int(np.sign(agreement)))
 
 
 def _extremes(network: Network, part: Part) -> Iterator[dict[str, Array]]:
@@ -160,4 +177,6 @@ def _extremes(network: Network, part: Part) -> Iterator[dict[str, Array]]:
     }
     yield rest
     if part.setpoint:
-        yield from (rest | {SETPOINT: network.per_step(end)} for end in (part.setpoint.lower, part.setpoint.upper))
+        # Bounds that change with the time may be shut throughout the hours that are surveyed.
+        upper = np.maximum(part.setpoint.upper, 1) if np.ndim(part.setpoint.upper) else part.setpoint.upper
+        yield from (rest | {SETPOINT: network.per_step(end)} for end in (part.setpoint.lower, upper))

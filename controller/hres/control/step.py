@@ -10,7 +10,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from hres.control import conduct, day_ahead, estimation, forecaster, gauges, holds, metering, status, upkeep, watch
+from hres.control import (
+    conduct,
+    day_ahead,
+    estimation,
+    forecaster,
+    gauges,
+    holds,
+    metering,
+    reported,
+    status,
+    upkeep,
+    watch,
+)
 from hres.control.commands import Desk
 from hres.control.decision import Decision, Problem, Rejection, Severity, Source
 from hres.control.dispatch import Dispatcher
@@ -23,7 +35,9 @@ from hres.control.present import Present
 from hres.control.prospect import Prospect
 from hres.control.readings import booked, take_readings
 from hres.control.settings import DeclarationSettings, HorizonSettings, InputSettings
+from hres.control.sharing import within_shared_limits
 from hres.control.site import Site
+from hres.control.site_problems import site_problems
 from hres.control.supply import take_forecasts
 from hres.control.urgency import reason_to_replan
 from hres.model.horizon import step_end_s
@@ -76,7 +90,8 @@ class Controller:
             situation, rung = self._decide(memory, situation, present, unwatched, dispatcher.plan)
             memory, rung = self._declare(memory, prospect, rung, planner)
         memory = self._tell(memory, inputs, present, rung)
-        problems = status.survey(site, memory, unwatched, [*rung.problems, *outlook.problems], now_s)
+        found = [*rung.problems, *outlook.problems, *site_problems(site, memory, now_s)]
+        problems = status.survey(site, memory, unwatched, found, now_s)
         decision = Decision(
             time_s=now_s,
             state=status.state_of(problems, memory.paused, self.shadow),
@@ -128,6 +143,9 @@ class Controller:
         needs_model = keeps_totals or not estimation.is_fully_measured(site, memory, now_s)
         past = estimation.model_past(site, memory, seen, now_s) if needs_model else None
         outlook = look_ahead(site, self.horizon, memory, seen, now_s)
+        outlook = replace(
+            outlook, forecasts=outlook.forecasts | reported.as_series(site, memory, outlook.horizon.steps)
+        )
         scored = {
             series: forecaster.scored(memory.records[series], now_s, self.plant.zone, site.series[series].follows_sun)
             for series in outlook.estimated
@@ -140,6 +158,7 @@ class Controller:
             assumed={series: float(values[0]) for series, values in outlook.forecasts.items() if len(values)},
             records=memory.records | scored,
             sensors=booked(memory.sensors),
+            reported=booked(memory.reported),
         ), outlook
 
     def _decide(
@@ -148,7 +167,8 @@ class Controller:
         exempt, problems = holds.exemptions(self._site, memory, present, situation.horizon, unwatched)
         situation = replace(situation, holds={name: why.hold for name, why in exempt.items() if why.hold is not None})
         rung = descend(present, situation, memory.plan, planner)
-        directives = {name: exempt[name].applied(d) if name in exempt else d for name, d in rung.directives.items()}
+        directives = within_shared_limits(present, rung.directives)
+        directives = {name: exempt[name].applied(d) if name in exempt else d for name, d in directives.items()}
         return situation, replace(rung, directives=directives, problems=(*rung.problems, *problems))
 
     def _declare(self, memory: Memory, prospect: Prospect, rung: Rung, planner: Planner) -> tuple[Memory, Rung]:
@@ -166,7 +186,8 @@ class Controller:
         if self.shadow:
             setpoints = {}
         elif present and rung.source:
-            setpoints = {name: render(present.units[name], wanted, stamp) for name, wanted in rung.directives.items()}
+            sent = {name: rung.directives[name] for name in self._site.commanded}
+            setpoints = {name: render(present.units[name], wanted, stamp) for name, wanted in sent.items()}
         elif memory.paused:
             setpoints = release_all(self._site, stamp, Source.OVERRIDE, "control is paused")
         else:

@@ -41,12 +41,16 @@ def tidied(site: Site, memory: Memory, now_s: float) -> Memory:
         memory,
         overrides=_only(memory.overrides, commanded),
         setpoints=_only(memory.setpoints, commanded),
-        plan=memory.plan if memory.plan and memory.plan.controls.keys() == set(site.commanded) else None,
-        assumed=_only(memory.assumed, series),
+        plan=memory.plan if memory.plan and memory.plan.controls.keys() == set(site.planned) else None,
+        assumed=_only(memory.assumed, lambda name: series(name) or site.has(name.partition("/")[0])),
         commitments=memory.commitments.since(min(memory.estimate.time_s, now_s) if memory.estimate else now_s),
         declared_day=memory.declared_day if memory.declared_day and memory.declared_day.edges_s[-1] > now_s else None,
         sensors={device: fields for device, fields in sensors.items() if fields},
         reports=_only(memory.reports, site.has),
+        reported={
+            device: _only(fields, site.reported[device].__contains__)
+            for device, fields in _only(memory.reported, site.has).items()
+        },
         conduct=_only(memory.conduct, commanded),
         forecasts=_only(memory.forecasts, series),
         records=_only(memory.records, series),

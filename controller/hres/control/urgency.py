@@ -1,18 +1,20 @@
 """Which news is worth a plan before the next boundary."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from hres.control.conduct import command_of, has_failed, running_evidence
 from hres.control.decision import Mode
-from hres.control.memory import Memory
+from hres.control.memory import Memory, Sensor
 from hres.control.outlook import wanted_ends_s
 from hres.control.plausibility import reach
 from hres.control.settings import HorizonSettings
 from hres.control.site import Site, level_range
 from hres.control.supply import forecast_topic, supplied
 from hres.control.watch import unwatched
+from hres.model.declaration import State
 from hres.model.horizon import SECONDS_PER_HOUR
 
 LEVEL_SURPRISE = 0.05
@@ -24,7 +26,7 @@ FORECAST_CHANGE = 0.1
 def reason_to_replan(site: Site, settings: HorizonSettings, before: Memory, after: Memory, now_s: float) -> str | None:
     if after.estimate is None or after.paused:
         return None
-    for news in (_devices(site, before, after, now_s), _levels(site, before, after)):
+    for news in (_devices(site, before, after, now_s), _reported(site, before, after), _levels(site, before, after)):
         if reason := next(news, None):
             return reason
     return next(_forecasts(site, settings, before, after, now_s), None)
@@ -33,7 +35,7 @@ def reason_to_replan(site: Site, settings: HorizonSettings, before: Memory, afte
 def _devices(site: Site, before: Memory, after: Memory, now_s: float) -> Iterator[str]:
     old_states, states = before.device_states, after.device_states
     released_before, released = unwatched(site, before, now_s), unwatched(site, after, now_s)
-    for name in site.commanded:
+    for name in site.equipment:
         if old_states.get(name) != states.get(name) or before.conduct.get(name) != after.conduct.get(name):
             yield f"{name} reports {states.get(name, 'auto')}"
         if name in released_before and name not in released:
@@ -46,6 +48,32 @@ def _devices(site: Site, before: Memory, after: Memory, now_s: float) -> Iterato
             conduct = after.conduct[name]
             if not conduct.astray or (told.on and has_failed(site, conduct, name, evidence, now_s)):
                 yield f"{name} is {'on' if evidence.value else 'off'}, against its setpoint"
+
+
+def _reported(site: Site, before: Memory, after: Memory) -> Iterator[str]:
+    for name in site.reported if after.reported is not before.reported else ():
+        demands = site.equipment[name].demands if name in site.equipment else {}
+        for field in site.reported[name]:
+            old, new = (memory.reported.get(name, {}).get(field) for memory in (before, after))
+            if field in demands:
+                changed = new is not None and new is not old and _is_unforeseen(site, after, name, demands[field], new)
+            else:
+                changed = (old and old.value) != (new and new.value)
+            if changed:
+                yield f"{name} reports a new {field}"
+
+
+def _is_unforeseen(site: Site, memory: Memory, name: str, state: State, report: Sensor) -> bool:
+    """Whether a demand has been met, has grown, or has shrunk by more than was delivered."""
+    if memory.estimate is None or (level := memory.estimate.present_levels.get(name, {}).get(state.name)) is None:
+        return True
+    sign, told = math.copysign(1, state.kwh_per_unit), command_of(memory, name)
+    met = state.highest if sign > 0 else state.lowest
+    if sign * (met - report.value) <= state.tolerance:
+        return bool(told and told.on)
+    margin = LEVEL_SURPRISE * max(abs(met - level), abs(met - report.value))
+    most = reach(site, name, state, (report.time_s - memory.estimate.time_s) / SECONDS_PER_HOUR)
+    return not -margin <= sign * (report.value - level) <= most + margin
 
 
 def _levels(site: Site, before: Memory, after: Memory) -> Iterator[str]:

@@ -58,6 +58,8 @@ class SeriesInput:
             return value
         if not math.isfinite(number):
             raise ValueError("should be a finite number")
+        if not self.unit and not self.is_flag and self.highest == 1 < number <= 100:
+            raise ValueError(f"should be at most 1; it is a fraction: write {number / 100:g} for {number:g} %")
         if not self.lowest <= number <= self.highest:
             limit = f"at least {self.lowest:g}" if number < self.lowest else f"at most {self.highest:g}"
             raise ValueError(f"should be {limit} {self.unit}".rstrip())

@@ -23,7 +23,7 @@ class LivePlant:
         self.state, self.ledger = PlantState(start_s), Ledger(start_s)
         self._setpoints: dict[str, Setpoint] = {}
         network = simulated.network(self.state, simulated.step_end_s(start_s))
-        self._commanded = {name for name, part in network.parts.items() if part.setpoint}
+        self._commanded = {name for name, part in network.parts.items() if part.is_commanded}
         self._newly_told = False
         self._unreported: Measurements | None = opening_measurements(simulated, self.state)
         self._reported_s = start_s - 1

@@ -11,6 +11,7 @@ from hres.model.discrete import History, Job
 from hres.model.horizon import Horizon, step_end_s
 from hres.model.meter import GRID
 from hres.model.plant import Plant
+from hres.model.reported import Kind, reported_series
 from hres.model.series import Series
 from hres.model.totals import book
 from hres.planning.balancing import Levels, Order, Outcome, Unit, balance
@@ -44,6 +45,8 @@ class Span:
     """For each device that has a setpoint."""
     costs: Mapping[str, float]
     """By item of the bill."""
+    events: Mapping[str, float] = field(default_factory=dict)
+    """As they stand at its end."""
 
     @property
     def step(self) -> Horizon:
@@ -64,12 +67,18 @@ class SimulatedPlant:
 
     plant: Plant
     truth: Mapping[str, Series]
+    """It may also hold events, such as `grid/outage` or `van/present`: see `hres.model.reported`."""
 
     def situation(self, state: PlantState, end_s: float) -> Situation:
         """The true state, and the true series up to an instant."""
         horizon = self.plant.horizon(state.time_s, end_s)
         series = {name: self.truth[name].means(horizon.edges_s) for name in self.plant.series_uses}
+        series |= {name: np.full(horizon.steps, value) for name, value in self.events_at(state.time_s).items()}
         return Situation(horizon, series, state.levels, state.histories, totals=state.totals)
+
+    def events_at(self, time_s: float) -> dict[str, float]:
+        values = {name: float(series.at(np.array([time_s]))[0]) for name, series in self.truth.items() if "/" in name}
+        return {name: value for name, value in values.items() if not np.isnan(value)}
 
     def known_until_s(self, start_s: float, end_s: float) -> float:
         """The last step boundary of a span that the series reach without a gap."""
@@ -111,7 +120,8 @@ class SimulatedPlant:
         }
         before = {name: state.histories.get(name, History.fresh(kind)) for name, kind in kinds.items() if kind}
         after = {name: advance(kind, before[name], on[name], network.horizon) for name, kind in kinds.items() if kind}
-        return Span(state, self._after(state, outcome, after), outcome, on, step_costs(outcome, before, on))
+        costs, events = step_costs(outcome, before, on), self.events_at(network.horizon.end_s)
+        return Span(state, self._after(state, outcome, after), outcome, on, costs, events)
 
     def _after(self, state: PlantState, outcome: Outcome, histories: Mapping[str, History]) -> PlantState:
         step, meter = outcome.network.horizon, outcome.network.parts[GRID]
@@ -121,4 +131,19 @@ class SimulatedPlant:
         tallied = {name: rate * hours for name, rate in rates.items()}
         totals = book(self.plant, state.totals, step, meter.context.forecasts, import_kwh, export_kwh, tallied)
         counters_kwh = state.import_kwh + import_kwh, state.export_kwh + export_kwh
-        return PlantState(step.end_s, outcome.states, histories, totals, *counters_kwh)
+        return PlantState(
+            step.end_s, outcome.states | self._departed(outcome.network), histories, totals, *counters_kwh
+        )
+
+    def _departed(self, network: Network) -> dict[str, dict[str, float]]:
+        """The levels of the devices that leave at a step's end: they will come back as the config has them."""
+        if not (events := self.events_at(network.horizon.end_s)):
+            return {}
+        return {
+            name: {state.name: state.initial for state in part.declaration.states}
+            for name, part in network.parts.items()
+            for value in part.declaration.reported
+            if value.kind is Kind.PRESENCE
+            and part.context.reported(value.name)
+            and events.get(reported_series(name, value.name)) == 0
+        }

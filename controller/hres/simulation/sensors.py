@@ -1,11 +1,14 @@
 """What the simulated plant's gateway measures."""
 
+from collections.abc import Mapping
 from typing import TypeAlias
 
 from hres.control.inputs import EXPORT_KWH, IMPORT_KWH, ON, POWER, THERMAL, Reading
 from hres.model.discrete import History
 from hres.model.meter import GRID
+from hres.planning.balancing import Levels
 from hres.planning.balancing.unit import number
+from hres.planning.network import Part
 from hres.simulation.plant import PlantState, SimulatedPlant, Span
 
 Measurements: TypeAlias = dict[str, dict[str, float]]
@@ -20,30 +23,45 @@ def measurements(span: Span) -> Measurements:
     fields = {}
     for name, part in span.outcome.network.parts.items():
         outputs = span.outcome.outputs[name]
-        fields[name] = {key: outputs[key] for key in (POWER, THERMAL) if key in outputs}
-        fields[name] |= span.after.levels.get(name, {})
+        metered = () if part.declaration.from_meter else (POWER, THERMAL)
+        fields[name] = {key: outputs[key] for key in metered if key in outputs}
+        fields[name] |= _as_sensed(part, span.after.levels)
         if part.declaration.discrete:
             fields[name][ON] = float(span.on[name])
         for use in part.device.series_uses():
             if use.input.measured_by == THERMAL:  # It reports its demand, even when that is not met.
                 fields[name][THERMAL] = number(part.context.series(use.series))
-    return fields | {GRID: span.outcome.outputs[GRID] | _counters(span.after)}
+    return _with_events(fields | {GRID: span.outcome.outputs[GRID] | _counters(span.after)}, span.events)
 
 
 def opening_measurements(simulated: SimulatedPlant, state: PlantState) -> Measurements:
     """Levels, switches and counters before anything has run, so that `measured` devices can be commanded."""
     network = simulated.network(state, simulated.step_end_s(state.time_s))
-    fields = network.initial_states(state.levels)
+    levels = network.initial_states(state.levels)
+    fields = {name: _as_sensed(network.parts[name], levels) for name in levels}
     for name, part in network.parts.items():
         if kind := part.declaration.discrete:
             fields.setdefault(name, {})[ON] = float(state.histories.get(name, History.fresh(kind)).on)
-    return fields | {GRID: _counters(state)}
+    return _with_events(fields | {GRID: _counters(state)}, simulated.events_at(state.time_s))
 
 
 def readings(fields: Measurements, time_s: float) -> tuple[Reading, ...]:
     return tuple(
         Reading(device, field, value, time_s, time_s) for device in fields for field, value in fields[device].items()
     )
+
+
+def _as_sensed(part: Part, levels: Levels) -> dict[str, float]:
+    """Each of a store's several sensors shows its mean."""
+    states = part.declaration.states
+    return {field: levels[part.name][state.name] for state in states for field in state.sensors or [state.name]}
+
+
+def _with_events(fields: Measurements, events: Mapping[str, float]) -> Measurements:
+    for series, value in events.items():
+        device, _, field = series.partition("/")
+        fields[device] = {field: value, **fields.get(device, {})}
+    return fields
 
 
 def _counters(state: PlantState) -> dict[str, float]:

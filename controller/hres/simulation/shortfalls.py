@@ -5,13 +5,14 @@ from datetime import date
 from typing import NamedTuple
 
 from hres.control.rules.locks import cycle_control, may_take_break, switch_lock
+from hres.model.declaration import State
 from hres.model.discrete import Breaks, Discrete, History, Job, Switched
 from hres.planning.balancing.lever import NEGLIGIBLE_KW
 from hres.planning.balancing.unit import number, numbers
 from hres.planning.history import window_day, window_s
 from hres.simulation.plant import Span
 
-UNSERVED, SURPLUS = "unserved", "surplus"
+UNSERVED, SURPLUS, DEADLINE = "unserved", "surplus", "deadline"
 
 
 class Fault(NamedTuple):
@@ -31,11 +32,19 @@ def shortfalls(span: Span, since_s: float) -> Iterator[tuple[Fault, float]]:
             if miss_kw > NEGLIGIBLE_KW:
                 yield Fault(code, name, "kWh"), miss_kw * span.hours
         for state in part.declaration.states:
-            level, (low, high) = span.after.levels[name][state.name], map(number, state.band)
-            if max(low - level, level - high) > state.tolerance:
-                yield Fault("outside_band", name, "h"), span.hours
+            yield from _of_store(state, span, name)
         if kind := part.declaration.discrete:
             yield from _of_switching(kind, span, name, since_s)
+
+
+def _of_store(state: State, span: Span, name: str) -> Iterator[tuple[Fault, float]]:
+    level, (low, high) = span.after.levels[name][state.name], map(number, state.band)
+    if max(low - level, level - high) > state.tolerance:
+        yield Fault("outside_band", name, "h"), span.hours
+    if state.due is not None:
+        late_kwh = (number(state.due) - span.outcome.states[name][state.name]) * state.kwh_per_unit
+        if late_kwh > state.tolerance * abs(state.kwh_per_unit):
+            yield Fault(DEADLINE, name, "kWh"), late_kwh
 
 
 def _of_switching(kind: Discrete, span: Span, name: str, since_s: float) -> Iterator[tuple[Fault, float]]:

@@ -12,7 +12,7 @@ from hres.model.meter import GRID, NET_EXPORT
 from hres.planning.balancing import Levels
 from hres.planning.network import Network, Part
 from hres.simulation.plant import PlantState, SimulatedPlant
-from hres.simulation.shortfalls import UNSERVED, Fault
+from hres.simulation.shortfalls import DEADLINE, UNSERVED, Fault
 
 PRICED_OVER_S = 86_400
 UNSERVED_FACTOR = 5
@@ -58,7 +58,10 @@ class Valuation:
         ]
 
     def unserved_cost(self, shortfalls: Mapping[Fault, float]) -> float:
-        unserved = ((fault.subject, kwh) for fault, kwh in shortfalls.items() if fault.code == UNSERVED)
+        unserved = [(fault.subject, kwh) for fault, kwh in shortfalls.items() if fault.code == UNSERVED]
+        for fault, kwh in shortfalls.items():
+            if fault.code == DEADLINE:
+                unserved.append((self._network.parts[fault.subject].declaration.states[0].bus, kwh))
         return UNSERVED_FACTOR * sum(kwh * self._price(bus) for bus, kwh in unserved)
 
     def _price(self, bus: str) -> float:

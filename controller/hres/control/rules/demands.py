@@ -7,7 +7,7 @@ from hres.control.rules.engines import firm_supply_kw, import_limit_kw
 from hres.control.rules.jobs import own_surplus_kw
 from hres.model.declaration import SETPOINT, Role
 from hres.planning.balancing import Hold, Unit
-from hres.planning.balancing.lever import NEGLIGIBLE_KW
+from hres.planning.balancing.lever import NEGLIGIBLE_KW, ROUNDING
 from hres.planning.balancing.unit import number
 
 
@@ -23,11 +23,11 @@ def serve_demands(draft: Draft) -> None:
         most = unit.possible(unit.spans[SETPOINT])[1]
         usable_kw = max(spare_kw + firm_kw * (_behind_kwh(unit) > 0), 0)
         value = unit.value_for(-usable_kw, (0, most))
-        if value >= unit.min_load and -unit.flow_kw(value) > NEGLIGIBLE_KW:
+        if value >= unit.min_load - ROUNDING and -unit.flow_kw(value) > NEGLIGIBLE_KW:
             value = _leaving_a_whole_step(unit, value)
             draft.give(unit.name, Hold(value), "on: it runs as soon as there is power for it")
             spare_kw += unit.flow_kw(value)
-        elif most > 0 and most >= unit.min_load:
+        elif most > ROUNDING and most >= unit.min_load:
             draft.give(unit.name, OFF, "off: there is no power to spare")
 
 
@@ -49,6 +49,6 @@ def _leaving_a_whole_step(unit: Unit, value: float) -> float:
     is_last_step = any(
         state.due is not None and math.isfinite(number(state.due)) for state in unit.part.declaration.states
     )
-    if is_last_step or not 1e-9 < finishing - value < unit.min_load or finishing < 2 * unit.min_load:
+    if is_last_step or not ROUNDING < finishing - value < unit.min_load or finishing < 2 * unit.min_load:
         return value
     return finishing - unit.min_load

@@ -1,0 +1,232 @@
+"""The control step on sites as they are metered, with chargers, contracts and outages."""
+
+import math
+
+import pytest
+from pytest import approx
+
+from hres.control.decision import Mode, Source
+from tests.support.control import BATTERY, ENGINE, HEATING, HOUSE, ISLAND, ROOF, Rig, at
+
+VAN = {"type": "flexible_load", "energy_kwh": 20, "min_kw": 4, "max_kw": 10, "window": ["09:00", "14:00"]}
+both_ways = pytest.mark.parametrize("optimise", [True, False], ids=["planned", "rules"])
+
+
+def charger(optimise=True, start="10:00", **keys):
+    """Power gets dearer by the hour, so that a plan charges at once."""
+    rig = Rig({"van": VAN | keys}, start, optimise)
+    rig.supply(buy=[0.1 + hour / 100 for hour in range(72)])
+    return rig
+
+
+def delivered_kwh(decisions, name="van"):
+    return sum(decision.setpoints[name].power_kw for decision in decisions) / 4
+
+
+@both_ways
+def test_a_reported_need_is_delivered_once_even_through_a_restart(optimise):
+    rig = charger(optimise)
+    rig.read("van", present=1, energy_kwh=8.2, retained=True)
+    first = rig.run_until("10:30")
+    rig.restart()
+    assert rig.read("van", present=1, energy_kwh=8.2, retained=True).replan_because is None
+    decisions = first + rig.run_until("11:30")
+    assert delivered_kwh(decisions) == approx(8.2, abs=1e-3)
+    assert all(d.setpoints["van"].power_kw == 0 or d.setpoints["van"].power_kw >= 4 - 1e-6 for d in decisions)
+    assert rig.problem("measurement_stale") is None
+
+
+@both_ways
+@pytest.mark.parametrize("news", [{"present": 0}, {"energy_kwh": 0}])
+def test_power_stops_at_once_when_it_leaves_or_is_full(optimise, news):
+    rig = charger(optimise)
+    rig.read("van", present=1)
+    assert rig.step().setpoints["van"].power_kw == approx(10)
+    assert rig.go_to("10:04").read("van", **news).replan_because
+    assert delivered_kwh(rig.run_until("11:00")) == 0
+    assert (rig.told("van").on, rig.problem("deadline")) == (False, None)
+
+
+def test_the_previous_plan_sends_nothing_to_a_van_that_has_left():
+    rig = charger(min_kw=0)
+    rig.step()
+    rig.planner = charger(optimise=False).planner
+    rig.go_to("10:15").read("van", present=0)
+    assert (rig.step().source, rig.told("van").power_kw) == (Source.PREVIOUS_PLAN, 0)
+
+
+def test_an_arrival_outside_the_window_is_served_by_its_deadline_or_named():
+    rig = charger(start="15:00")
+    rig.read("van", present=0)
+    rig.step()
+    assert rig.go_to("15:15").read("van", present=1, energy_kwh=12, deadline=at("16:15")).replan_because
+    rig.step()
+    assert (rig.told("van").power_kw, rig.decision.plan.shortfalls[0].amount) == (approx(10), approx(2))
+    assert rig.problem("deadline").subject == "van"
+    assert rig.go_to("15:20").read("van", deadline=math.nan).replan_because
+    assert rig.step().setpoints["van"].power_kw == 0
+
+
+def test_a_need_that_falls_as_planned_is_no_news_and_measured_power_counts():
+    rig = charger()
+    rig.step()
+    assert rig.go_to("10:06").read("van", energy_kwh=19).replan_because is None
+    rig.go_to("10:15").read("van", power_kw=6)
+    rig.step()
+    assert rig.level("van") == approx(19 - 6 * 9 / 60)
+
+
+@pytest.mark.parametrize(("news", "needed_kwh"), [({}, 20), ({"present": 1}, 0)])
+def test_the_next_window_has_a_new_need_though_the_daemon_was_down_unless_it_never_left(news, needed_kwh):
+    rig = charger(optimise=False)
+    rig.read("van", energy_kwh=0, **news)
+    rig.step()
+    rig.step("2026-06-11T09:00")
+    assert rig.level("van") == needed_kwh
+
+
+def test_a_need_reported_just_after_a_window_closed_is_kept():
+    rig = charger(optimise=False, start="14:00")
+    rig.read("van", energy_kwh=0)
+    rig.step()
+    rig.go_to("14:05").read("van", energy_kwh=33)
+    rig.step("14:15")
+    assert rig.level("van") == 33
+
+
+def test_leaving_forgets_the_visit():
+    rig = charger(optimise=False)
+    rig.read("van", present=1, energy_kwh=3, deadline=at("23:00"))
+    rig.step()
+    rig.go_to("15:00").read("van", present=0)
+    rig.go_to("15:10").read("van", present=1)
+    assert (rig.step().setpoints["van"].power_kw, rig.level("van")) == (0, 20)
+
+
+@pytest.mark.parametrize("wrong", [{"energy_kwh": -1}, {"energy_kwh": 42_000}, {"present": 2}, {"deadline": 4e9}])
+def test_an_impossible_report_changes_nothing(wrong):
+    rig = charger(optimise=False)
+    assert rig.read("van", **wrong).rejections
+    assert (rig.step().setpoints["van"].power_kw, rig.level("van")) == (10, 20)
+    assert rig.problem("implausible")
+
+
+def test_the_rules_share_an_import_limit_and_serve_the_most_pressed_first():
+    vans = {"late": VAN | {"window": ["09:00", "20:00"]}, "soon": VAN, "last": VAN | {"window": ["09:00", "23:00"]}}
+    rig = Rig({"site": HOUSE, **vans}, optimise=False, grid={"import_limit_kw": 18})
+    rig.supply(buy=0.2, load_kw=2)
+    assert {name: told.power_kw for name, told in rig.step().setpoints.items()} == approx(
+        {"soon": 10, "late": 6, "last": 0}
+    )
+
+
+@both_ways
+def test_an_outage_replans_at_once_and_stands_alone_until_it_ends(optimise):
+    rig = Rig({"site": HOUSE, "engine": ENGINE | {"min_up_minutes": 0}}, optimise=optimise)
+    rig.supply(buy=0.05, load_kw=6)
+    assert not rig.step().setpoints["engine"].on
+    assert rig.go_to("10:03").read("grid", outage=1).replan_because
+    rig.step()
+    rig.restart()
+    told = rig.step("12:00").setpoints["engine"]
+    assert (told.mode, told.power_kw, told.grid_export_kw) == (Mode.FOLLOW, approx(6), 0)
+    assert rig.problem("grid_outage").since_s == at("10:03")
+    assert rig.go_to("12:02").read("grid", outage=1).replan_because is None
+    assert rig.read("grid", time="12:03", outage=0).replan_because
+    assert (rig.step().setpoints["engine"].on, rig.problem("grid_outage")) == (False, None)
+
+
+@both_ways
+def test_a_device_that_is_not_commanded_gets_no_setpoint_and_is_planned_as_measured(optimise):
+    alone = {"commanded": False}
+    rig = Rig(
+        {"site": HOUSE, "roof": ROOF | alone, "engine": ENGINE | alone, "battery": BATTERY}, "22:00", optimise, **ISLAND
+    )
+    rig.supply(load_kw=5, pv_kw=2)
+    rig.read("engine", power_kw=7)
+    assert (list(rig.step().setpoints), rig.decision.situation.holds["engine"][0]) == (["battery"], approx(0.7))
+    assert (rig.told("battery").power_kw, rig.problem("manual")) == (approx(-4), None)
+    assert not rig.command("override", "engine", 1, "23:00").accepted
+
+
+def test_a_load_in_fault_is_planned_without():
+    rig = Rig({"site": HOUSE, "kiln": HOUSE | {"demand_kw": 9}})
+    rig.supply(buy=0.2, load_kw=2)
+    assert rig.step().plan.import_kw[0] == approx(11)
+    assert rig.go_to("10:05").read("kiln", state="fault").replan_because
+    assert rig.step().plan.import_kw.max() == approx(2)
+    rig.go_to("10:10").read("kiln", state="auto")
+    assert rig.step().plan.import_kw[0] == approx(11)
+
+
+@both_ways
+def test_nothing_feeds_a_tank_in_fault(optimise):
+    rig = Rig(HEATING, optimise=optimise)
+    rig.supply(buy=0.5, heat_kw=20)
+    rig.read("tank", state="fault")
+    assert (rig.step().setpoints["chp"].on, rig.told("boiler").thermal_kw) == (False, approx(20))
+
+
+METERED = {"site": HOUSE | {"from_meter": True}, "roof": ROOF, "battery": BATTERY, "sign": HOUSE | {"demand_kw": 0.5}}
+
+
+def test_a_load_from_the_meter_trains_the_forecaster():
+    rig = Rig(METERED, "00:00", False, horizon={"step_minutes": 60}, inputs={"series": {"load_kw": {"built_in": True}}})
+    rig.supply(buy=0.2, pv_kw=3)
+    for _ in range(25):
+        rig.read("grid", import_kw=6, export_kw=0.5)
+        rig.read("roof", power_kw=3)
+        rig.read("battery", power_kw=-1, soc=0.5)
+        rig.step()
+        rig.wait_a_step()
+    assert rig.forecast("load_kw") == approx(6 - 0.5 + 3 - 1 - 0.5)
+
+
+def test_a_load_is_not_worked_out_from_part_of_the_sum():
+    rig = Rig(METERED, optimise=False)
+    rig.supply(buy=0.2, pv_kw=3, load_kw=2)
+    rig.read("grid", import_kw=6)
+    rig.read("battery", power_kw=0)
+    rig.step()
+    assert (rig.forecast("load_kw")[0], "measurement/roof" in rig.problem("load_unknown").message) == (2, True)
+    rig.read("roof", power_kw=3)
+    rig.step()
+    assert (rig.forecast("load_kw")[0] > 7, rig.problem("load_unknown")) == (True, None)
+
+
+def test_a_tank_is_the_weighted_mean_of_all_its_sensors():
+    sensors = {"sensors": {"top_c": 1, "bottom_c": 3}, "measured": True}
+    rig = Rig(HEATING | {"tank": HEATING["tank"] | sensors}, optimise=False)
+    rig.supply(buy=0.2, heat_kw=0)
+    rig.read("tank", top_c=80)
+    assert rig.read("tank", bottom_c=850).rejections
+    assert (rig.step().setpoints["chp"].mode, "bottom_c" in rig.problem("sensor_silent").message) == (
+        Mode.RELEASE,
+        True,
+    )
+    rig.read("tank", bottom_c=60)
+    assert (rig.step().setpoints["chp"].mode, rig.level("tank")) == (Mode.POWER, approx(65))
+
+
+@both_ways
+def test_follow_bounds_keep_a_hybrid_inverters_limit(optimise):
+    hybrid = BATTERY | {"inverter_kw": 8, "inverter_pv": "roof", "initial_soc": 0.9}
+    rig = Rig({"site": HOUSE, "roof": ROOF, "battery": hybrid}, "22:00", optimise)
+    rig.supply(buy=0.4, pv_kw=5, load_kw=12)
+    told = rig.step().setpoints["battery"]
+    assert (told.power_kw, told.max_kw or told.power_kw) == approx((3, 3), abs=1e-3)
+
+
+def test_a_battery_barred_from_the_grid_is_told_to_back_off_if_the_sun_fails():
+    barred = BATTERY | {"charge_from_grid": False, "initial_soc": 0.1}
+    rig = Rig({"site": HOUSE, "roof": ROOF, "battery": barred}, "22:00")
+    rig.supply(buy=[0.1] * 23 + [0.9], pv_kw=[3] * 23 + [0], load_kw=8)
+    told = rig.step().setpoints["battery"]
+    assert (told.mode, told.min_kw, told.max_kw, told.grid_export_kw) == (Mode.FOLLOW, approx(-3), 0, approx(-8))
+
+
+def test_a_series_of_min_soc_is_not_taken_for_a_flag():
+    rig = Rig({"site": HOUSE, "battery": BATTERY | {"min_soc": "floor"}}, optimise=False)
+    rig.supply(buy=0.2, load_kw=9, floor=0.45)
+    assert rig.step().setpoints["battery"].power_kw == approx(0.05 * 20 * 0.95 * 4)
+    assert not rig.controller._site.series["floor"].is_flag
