@@ -61,6 +61,17 @@ def test_a_plan_that_is_not_finite_never_goes_out():
     assert (rig.step().source, rig.decision.plan) == (Source.PREVIOUS_PLAN, None)
 
 
+def test_a_plan_in_which_nothing_was_optimised_falls_to_the_previous_one_and_then_the_rules(monkeypatch):
+    rig, _ = planned_once({"house": HOUSE, "battery": BATTERY}, "23:30", load_kw=5, buy=0.5)
+    rig.planner = rig.optimise
+    for attempt in ("run", "settle_for_simplest"):
+        monkeypatch.setattr(f"hres.planning.strategy.Strategy.{attempt}", lambda *_: 1 / 0)
+    decisions = rig.run_until("2026-06-11T00:15")
+    assert [(one.source, one.plan) for one in decisions] == [(Source.PREVIOUS_PLAN, None), (Source.RULES, None)]
+    assert "division by zero" in rig.problem("planner_failed").message
+    assert "rests" not in rig.problem("planner_failed").message
+
+
 def test_everything_is_released_if_the_rules_fail_too(monkeypatch):
     monkeypatch.setattr("hres.control.ladder.apply_rules", lambda *_: 1 / 0)
     rig = Rig({"house": HOUSE, "battery": BATTERY}, optimise=False)

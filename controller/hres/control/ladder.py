@@ -65,6 +65,8 @@ def _describe(error: Exception) -> str:
 
 
 def _new_plan(present: Present, situation: Situation, plan: Plan) -> Rung:
+    if not plan.solver.is_optimised:
+        raise ValueError((plan.solver.trouble or "nothing could be optimised").removesuffix(", so every device rests"))
     names = [name for name, unit in present.units.items() if unit.part.setpoint]
     kept = KeptPlan(
         plan.horizon.edges_s,
