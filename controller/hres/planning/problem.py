@@ -50,7 +50,8 @@ class Problem:
             plant, self.horizon, situation.forecasts, situation.totals, situation.commitments
         )
         starts = network.initial_states(situation.states)
-        network.parts = with_spare_power(network, starts, situation.holds)
+        holds = {**network.standing_holds, **situation.holds}
+        network.parts = with_spare_power(network, starts, holds)
         states = {name: {key: network.per_step(level) for key, level in own.items()} for name, own in starts.items()}
         declared = [(name, state) for name, part in network.parts.items() for state in part.declaration.states]
         stores = [make_store(network, i, name, s, starts[name][s.name]) for i, (name, s) in enumerate(declared)]
@@ -72,9 +73,9 @@ class Problem:
         self.units = {name: self._unit(part, states) for name, part in network.parts.items()}
         self.store_rows = [self.rows[Row("store", store.state.name, store.device)] for store in self.stores]
         self.holds = {
-            lever.index: possible_hold(network, lever.part, lever.control, situation.holds[lever.part.name], starts)
+            lever.index: possible_hold(network, lever.part, lever.control, holds[lever.part.name], starts)
             for lever in self.levers
-            if lever.control is lever.part.setpoint and lever.part.name in situation.holds
+            if lever.control is lever.part.setpoint and lever.part.name in holds
         }
         self.automata: dict[int, Automaton] = {
             lever.index: self._automaton(lever)
