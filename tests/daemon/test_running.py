@@ -88,6 +88,21 @@ def test_each_command_is_answered(rig):
     assert rig.payloads("setpoint/battery")[-1]["source"] == "optimised"
 
 
+def test_an_override_ends_on_time_within_a_step_though_no_input_arrives(rig):
+    rig.forecast()
+    rig.start()
+    rig.wait("plan")
+    until_s = seconds(NOON)
+    for lead_s in (2, 10, 60):  # a busy machine may get to the command too late
+        until_s += lead_s
+        if rig.command("override", {"device": "battery", "setpoint": -0.5, "until": until_s})["accepted"]:
+            break
+    assert "override" in [sent["source"] for sent in rig.payloads("setpoint/battery")]
+    after = rig.wait("setpoint/battery", lambda sent: seconds(sent["valid_from"]) >= until_s)
+    assert after["source"] == "optimised"
+    assert seconds(after["valid_from"]) < seconds(NOON) + 900
+
+
 def test_shadow_mode_publishes_plans_and_no_setpoints(rig):
     rig.configure(plant={**SMALL_PLANT, "plant": {**SMALL_PLANT["plant"], "shadow": True}})
     rig.forecast()

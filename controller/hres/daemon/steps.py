@@ -45,7 +45,8 @@ class Steps:
 
     def observe(self, batch: Batch, now_s: float) -> str | None:
         """Takes inputs into the memory. Returns why a step should be made early, if it should."""
-        if not batch.readings and not batch.forecasts:
+        has_expired = any(override.until_s <= now_s for override in self.memory.overrides.values())
+        if not (batch.readings or batch.forecasts or has_expired):
             return None
         try:
             seen = self.setup.controller.observe(self.memory, now_s, batch.readings, batch.forecasts)
