@@ -111,3 +111,29 @@ def test_when_all_is_spent_the_rest_of_the_load_is_named():
     plan = checked_plan(case_of(devices, grid=STAND_ALONE, hours=2))
     unmet_kwh = sum(shortfall.amount for shortfall in plan.shortfalls if shortfall.code == "unmet_electricity")
     assert unmet_kwh == pytest.approx(2 * (15 - 10) - 5, abs=0.02)
+
+
+@pytest.mark.parametrize("start_cost", [3, 300])
+def test_a_target_is_met_however_dear_the_start_that_it_takes(start_cost):
+    devices = {"battery": battery(final_soc=0.53), "unit": generator(min_load=0.2, start_cost=start_cost)}
+    assert given_up(devices) == set()
+
+
+def test_a_full_stratified_tank_is_no_dump():
+    tank = {"type": "heat_tank", "feeds": "heating", "volume_l": 200, "min_c": 50, "max_c": 90, "initial_c": 88}
+    chp = generator(type="chp", feeds="tank", total_efficiency=0.9, min_load=0.5)
+    devices = {"site": load(8), "heating": {"type": "heat_load", "demand_kw": 1}, "tank": tank, "chp": chp}
+    assert given_up(devices) == {"above_band", "unmet_electricity"}
+
+
+def test_must_run_gives_way_before_may_run_whatever_the_prices():
+    devices = {"site": load(5), "unit": generator(min_load=0.3, must_run=1, may_run=0)}
+    grid = {"import_limit_kw": 50, "export_limit_kw": 50}
+    assert given_up(devices, grid=grid, tariff=market(1000)) == {"must_run"}
+
+
+def test_a_run_is_not_begun_for_heat_if_it_would_have_to_be_cut_short():
+    chp = generator(type="chp", feeds="heating", nominal_kw=500, total_efficiency=0.9, min_up_minutes=90, may_run="may")
+    devices = {"heating": {"type": "heat_load", "demand_kw": 300}, "chp": chp}
+    plan = checked_plan(case_of(devices, {"may": [1] * 4 + [0] * 4}, grid={}, hours=2))
+    assert {shortfall.code for shortfall in plan.shortfalls} == {"unmet_heat"}

@@ -65,13 +65,31 @@ def reach_kw(network: Network, states: Mapping[str, Values]) -> dict[str, float]
     return reach
 
 
-def make_levers(network: Network, reach: Mapping[str, float]) -> list[Lever]:
+def _room_kw(network: Network, states: Mapping[str, Values], part: Part, control: Control) -> Array:
+    """The most that the others on its bus can take from a passive control. A tank gives no more than is needed."""
+    resting = {own.name: network.per_step(0) for own in part.declaration.controls}
+    at_rest, moved = (part.respond({**resting, control.name: network.per_step(kw)}, states) for kw in (0, 1))
+    sign, room_kw = np.sign(moved.flows_kw[control.bus] - at_rest.flows_kw[control.bus]), network.per_step(0)
+    for other in network.parts.values():
+        own = other.declaration.controls
+        if other is not part and any(each.role is Role.PASSIVE and each.bus == control.bus for each in own):
+            return network.per_step(np.inf)
+        responses = [other.respond({each.name: network.per_step(0) for each in own}, states)]
+        responses += [found for _, found in at_knots(network, other, states)]
+        taken_kw = [np.atleast_2d(-sign * each.flows_kw.get(control.bus, 0)).max(axis=0) for each in responses]
+        room_kw += np.max(taken_kw, axis=0).clip(min=0)
+    return room_kw
+
+
+def make_levers(network: Network, states: Mapping[str, Values], reach: Mapping[str, float]) -> list[Lever]:
     levers: list[Lever] = []
     for part in network.parts.values():
         for control in part.declaration.controls:
             lower, upper = _bounds(network, control)
             absorbs = bool(np.isinf(lower).all() and np.isinf(upper).all())
             if control.role is Role.PASSIVE:
+                if not absorbs and np.isinf(upper).all():
+                    upper = np.maximum(lower, _room_kw(network, states, part, control))
                 lower, upper = np.clip([lower, upper], -reach[control.bus], reach[control.bus])
             levers.append(Lever(len(levers), part, control, _knots(network, part, control, lower, upper), absorbs))
     return levers

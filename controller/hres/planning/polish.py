@@ -20,6 +20,7 @@ _MAX_ROUNDS, _LAZY_ROUNDS = 8, 3
 _ABOVE_ANY_PRICE = 1e12
 _SCALED_TOLERANCE, _TOLERANCE_KW = 2e-6, 1e-3
 """The violation up to which a solution counts as one. The replay takes up the rest."""
+_WITHIN_REACH = 50
 _CHORD_STEPS = 2
 _NEWTON_RADII = (0.25, 0.05, 0.01, *[0.002] * 7)
 
@@ -44,7 +45,7 @@ class Polisher:
         self.problem, self._tangents = problem, Formulation(problem)
         self.formulation, self._exact = self._tangents.along_chords(), Slp(self._tangents)
         self._quick = Slp(self.formulation, self._exact.subproblem)
-        self.negligible = 1e-6 * problem.lump * float(problem.hours.sum()) / len(problem.reach_kw)
+        self.negligible = 1e-6 * problem.size_kw * float(problem.hours.sum()) / len(problem.reach_kw)
         self.iterations = 0
         self._holds = min(_SCALED_TOLERANCE, _TOLERANCE_KW / float(self.formulation.row_scale.max()))
         self._options = Options(
@@ -64,7 +65,10 @@ class Polisher:
         )
 
     def polish(self, schedule: Schedule, start: Point, to_beat: float = math.inf) -> Solution | None:
-        """The best setpoints near a start, or nothing if none hold. Work ends early if the score is out of reach."""
+        """The best setpoints near a start, or nothing if none hold. Work ends early if the score is out of reach.
+
+        Each round solves within the walls. It then adds walls where the LP cheated, or crosses those worth crossing.
+        """
         kinks, x = self._kinks(schedule), self.formulation.x_at(start)
         prices = self.formulation.piece_prices(self.linearise(x), start.prices)
         walls, above = kinks.concave(prices) & start.prices[1:].any(), kinks.sides(start.controls, prices)
@@ -79,7 +83,7 @@ class Polisher:
                 walls = walls | wrong | (attempt >= _LAZY_ROUNDS)
                 continue
             best = self._solution(schedule, point, result, walls)
-            if not walls.any() or best.score > to_beat + 50 * self.negligible:
+            if not walls.any() or best.score > to_beat + _WITHIN_REACH * self.negligible:
                 break
             x, start, prices = best.x, point, self.formulation.piece_prices(self.linearise(best.x), point.prices)
             above, before = kinks.sides(point.controls, prices), above

@@ -16,6 +16,7 @@ from hres.planning.automata import Automaton, Stakes, compile_automaton
 from hres.planning.effects import COST, Row, Unit, rows_of
 from hres.planning.holds import possible_hold
 from hres.planning.levers import Lever, make_levers, reach_kw
+from hres.planning.lumps import cycle_lump, least_lump, lumps_by_priority
 from hres.planning.network import Network, Part
 from hres.planning.reserve import with_kept_energy, with_spare_power
 from hres.planning.situation import Situation
@@ -57,7 +58,7 @@ class Problem:
         stores = [make_store(network, i, name, s, starts[name][s.name]) for i, (name, s) in enumerate(declared)]
         self.stores = with_kept_energy(network, stores)
         self.reach_kw = reach_kw(network, states)
-        self.levers = make_levers(network, self.reach_kw)
+        self.levers = make_levers(network, states, self.reach_kw)
         self.charges = [charge for part in network.parts.values() for charge in part.declaration.charges]
         self.total_limits = [limit for part in network.parts.values() for limit in part.declaration.total_limits]
         self.shared_limits = {
@@ -66,8 +67,8 @@ class Problem:
         rough = rough_prices(network, states)
         self.price_unit = rough.dearest_per_kwh
         self.kept_per_kwh = {carrier: price / self.price_unit for carrier, price in rough.kept_per_kwh.items()}
-        self.lump = sum(self.reach_kw.values())
-        """More than any engine's start and shortest run."""
+        self.size_kw = sum(self.reach_kw.values())
+        self._least_lump = least_lump(network, self.size_kw, self.price_unit)
 
         self.rows: dict[Row, int] = {Row("cost", ""): COST}
         self.units = {name: self._unit(part, states) for name, part in network.parts.items()}
@@ -85,9 +86,7 @@ class Problem:
 
     @cached_property
     def lumps(self) -> dict[Priority, float]:
-        """The price of having a shortfall of some priority at all, so that the order holds for small ones too."""
-        cycles = sum(automaton.cycles_at_stake for automaton in self.automata.values())
-        return {each: self.lump + (each >= Priority.BAND) * each * (self.lump + cycles) for each in Priority}
+        return lumps_by_priority(self._least_lump, sum(each.cycles_at_stake for each in self.automata.values()))
 
     def imbalance_per_kwh(self, bus: str) -> Array:
         """Dearer now than later, by more than a store gains by holding back: a tank cannot save itself for later."""
@@ -165,7 +164,7 @@ class Problem:
         starts_kwh = {store.index: np.full(self.steps, store.start_kwh) for store in unit.reads}
         flows_kw = unit.sweep(lever, lever.knots[-1:], starts_kwh)[unit.keys.index(Row("bus", lever.control.bus))]
         kept = self.kept_per_kwh.get(self.network.carriers[lever.control.bus], 0)
-        stakes = Stakes(self.price_unit, float(np.abs(flows_kw).max()), kept, self.lump)
+        stakes = Stakes(self.price_unit, float(np.abs(flows_kw).max()), kept, cycle_lump(self._least_lump))
         history = self.situation.histories.get(lever.part.name) or History.fresh(kind)
         return compile_automaton(lever, kind, history, self.horizon, stakes, self.holds.get(lever.index))
 

@@ -10,6 +10,7 @@ from hres.model.arrays import Array
 from hres.model.declaration import Priority
 from hres.planning.budget import Budget
 from hres.planning.effects import COST
+from hres.planning.frame import BALANCE_TOLERANCE_KW
 from hres.planning.polish import Polisher, Solution
 from hres.planning.problem import Point, Problem, Schedule
 from hres.planning.search.groups import Group, make_groups
@@ -21,6 +22,10 @@ from hres.planning.warm_start import Resumed
 
 _MOVES, _MOVES_AFTER_CHANGE, _MOVES_IF_CURRENT = 36, 8, 3
 _FEW_GROUPS = 8
+_USUAL, _LENIENT, _STRICT = Manner(stiffness=30), Manner(stiffness=3), Manner(stiffness=300)
+_DESPERATE = replace(_STRICT, may_break_rules=True)
+_NEARLY = 0.02
+"""Shortfalls this close, as a share, count as the same."""
 _WORTH_A_CHANGE = 3e-4
 """The share of the money at stake that a new schedule must save, so that noise does not flip engines."""
 
@@ -59,19 +64,20 @@ class Strategy:
         return make_groups(self.problem)
 
     def _decide(self, resumed: Resumed | None) -> None:
-        sound = resumed is not None and not self._may_be_mended()
-        if sound and self.best and not self.best.shortfalls:
+        """The previous plan counts as an incumbent if it has no shortfall that could be avoided."""
+        has_incumbent = resumed is not None and not self._may_be_mended()
+        if has_incumbent and self.best and not self.best.shortfalls:
             self._least_gain += _WORTH_A_CHANGE * self._money_at_stake(self.best)
-        if sound and resumed and resumed.is_current:
+        if has_incumbent and resumed and resumed.is_current:
             self._improve(_MOVES_IF_CURRENT)
             return
         self.has_searched = True
         # The relaxed prices are the better guide, so a plant in closed loop starts from them too.
-        self._search_afresh(Manner(), self.budget)
-        if not sound and not (len(self._groups) == 1 and self._groups[0].is_simple):
-            self._search_from_best(Manner(stiffness=3), self.budget)
+        self._search_afresh(_USUAL, self.budget)
+        if not has_incumbent and not (len(self._groups) == 1 and self._groups[0].is_simple):
+            self._search_from_best(_LENIENT, self.budget)
         self._mend()
-        self._improve(_MOVES_AFTER_CHANGE if sound else _MOVES)
+        self._improve(_MOVES_AFTER_CHANGE if has_incumbent else _MOVES)
 
     def _offer(self, schedule: Schedule, start: Point) -> None:
         to_beat = self.best.score - self._least_gain if self.best else math.inf
@@ -110,19 +116,20 @@ class Strategy:
         """A shortfall is worth more work. Rules are broken last, and only to keep the lights on."""
         wider = replace(self.budget, effort=3 * self.budget.effort)
         if self._may_be_mended():
-            self._search_afresh(Manner(stiffness=300), wider)
+            self._search_afresh(_STRICT, wider)
         if self._may_be_mended():
-            self._search_from_best(Manner(stiffness=30), wider)
+            self._search_from_best(_USUAL, wider)
         if (lawful := self.best) and (lost := lawful.shortfalls.get(Priority.ELECTRICITY)):
-            self._search_from_best(Manner(stiffness=300, may_break_rules=True), self.budget)
-            if self.best and self.best.shortfalls.get(Priority.ELECTRICITY, 0) > 0.999 * lost:
+            self._search_from_best(_DESPERATE, self.budget)
+            if self.best and self.best.shortfalls.get(Priority.ELECTRICITY, 0) >= lost - BALANCE_TOLERANCE_KW:
                 self.best = lawful
 
     def _may_be_mended(self) -> bool:
         if self.best is None or Priority.ELECTRICITY in self.best.shortfalls:
             return True
         return any(
-            amount > 1.02 * self._unavoidable.get(priority, 0) for priority, amount in self.best.shortfalls.items()
+            amount > (1 + _NEARLY) * self._unavoidable.get(priority, 0)
+            for priority, amount in self.best.shortfalls.items()
         )
 
     @cached_property

@@ -96,9 +96,9 @@ def _nearest(problem: Problem, index: int, wanted: Indices, covered: Mask, point
     if covered.all() and np.isfinite(automaton.weights(wanted, path)) and not automaton.shortfalls(wanted, path):
         return wanted
     off = np.arange(len(automaton.lower))[:, None] == 0
-    differs = np.where(wanted == 1, off, ~off) * problem.lump / problem.steps
+    differs = np.where(wanted == 1, off, ~off) * problem.size_kw / problem.steps
     return automaton.best_choices(
-        np.where(covered, differs, option_costs(problem, automaton, point).clip(-problem.lump, problem.lump))
+        np.where(covered, differs, option_costs(problem, automaton, point).clip(-problem.size_kw, problem.size_kw))
     )
 
 

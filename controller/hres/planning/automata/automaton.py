@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hres.model.arrays import Array, Indices
+from hres.model.arrays import Array, Indices, Mask
 from hres.model.declaration import Priority
 from hres.model.discrete import LEAST_RUNNING_LOAD
 from hres.model.horizon import Horizon
@@ -36,7 +36,7 @@ class Stakes:
     price_unit: float
     full_kw: float
     kept_per_kwh: float
-    lump: float
+    cycle_lump: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +65,27 @@ class Automaton:
     """From coarse to fine, a stand-in for each state. Without any, it stays out of the stores' backward passes."""
 
     @cached_property
+    def _breaches(self) -> Array:
+        """A unit that may not run may have someone working on it, so `must_run` counts less."""
+        breaches: Array = np.bitwise_count(self.broken) - 0.5 * (self.broken & Rule.MUST_RUN > 0)
+        return breaches
+
+    @cached_property
     def weight(self) -> Array:
         """The cost with broken rules priced."""
-        weight: Array = self.cost + penalties.BROKEN_RULE * np.bitwise_count(self.broken)
+        weight: Array = self.cost + penalties.BROKEN_RULE * self._breaches
         return weight
+
+    @cached_property
+    def lawful(self) -> Mask:
+        """By step, state and choice: whether it leads on to as few broken rules as can be. Mostly that is none."""
+        breaches = np.where(np.isinf(self.cost), np.inf, self._breaches)
+        fewest = np.zeros(len(self.option))
+        for step in reversed(range(len(breaches))):
+            breaches[step] += fewest[self.successor[step]]
+            fewest = np.minimum(breaches[step, :, 0], breaches[step, :, 1])
+        lawful: Mask = np.isfinite(breaches) & (breaches <= breaches[..., ::-1])
+        return lawful
 
     def paths(self, choices: Indices) -> Indices:
         """The state at each edge of the horizon, for one sequence of choices or several."""
@@ -96,8 +113,7 @@ class Automaton:
 
     def hull(self) -> tuple[Array, Array]:
         """In each step, the least window that holds every option that can be reached with the fewest broken rules."""
-        fewest = self.broken.astype(bool) + np.where(np.isinf(self.cost), np.inf, 0)
-        usable = fewest == fewest.min(axis=2, keepdims=True)
+        usable = self.lawful
         reached = np.zeros((len(usable) + 1, len(self.option)), dtype=bool)
         reached[0, self.start] = True
         for step, successors in enumerate(self.successor):

@@ -32,7 +32,7 @@ def job_automaton(lever: Lever, job: Job, history: History, horizon: Horizon, st
     owed = np.maximum(windows.due[-1] - begun, 0)
     missed[-1] = np.maximum(owed - windows.room_after(under_way * (length - phase)), 0)
     left_kwh = (controls.sum() - controls.cumsum()) * stakes.full_kw * horizon.step_minutes / 60
-    miss_cost = penalties.PER_KWH[Priority.CYCLE] * left_kwh[0] + Priority.CYCLE * stakes.lump
+    miss_cost = penalties.PER_KWH[Priority.CYCLE] * left_kwh[0] + stakes.cycle_lump
     lateness = penalties.LATE_START * (1 + left_kwh[0]) * by_step(np.arange(horizon.steps) / horizon.steps) * starts
     put_off_kwh = (owed - missed[-1]) * left_kwh[0] + under_way * left_kwh[phase]
 

@@ -69,7 +69,7 @@ class Actions:
         values[0][0] += chosen.shortfall_cost
         self.limits = list(_store_limits(scene))
         for row in limit_rows:
-            self._add_limit(values, effects[row], penalties.BEYOND_EQUIPMENT_PER_KWH, scene.problem.lump / 8)
+            self._add_limit(values, effects[row], penalties.BEYOND_EQUIPMENT_PER_KWH, scene.problem.size_kw / 8)
         for row in hinged:
             price = scene.problem.shared_per_kwh(scene.keys[row].name) * scene.problem.hours
             self._add_limit(values, effects[row], price, float(scene.problem.hours.max()))
@@ -187,4 +187,4 @@ def _store_limits(scene: Scene) -> Iterator[Limit]:
         yield Limit(1 + slot, -1, -store.floor_kwh, outside_band, 1, own, problem.lumps[Priority.BAND])
         for target in store.targets:
             price = np.full(problem.steps, target.price_per_kwh)
-            yield Limit(1 + slot, -1, -target.levels_kwh, price, 1, own, target.priority * problem.lump)
+            yield Limit(1 + slot, -1, -target.levels_kwh, price, 1, own, problem.lumps[target.priority])

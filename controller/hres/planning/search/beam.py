@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hres.model.arrays import Array, Indices, Mask
-from hres.planning.automata import Automaton
+from hres.model.arrays import Array, Indices
+from hres.model.declaration import ELECTRICITY
 from hres.planning.budget import Budget
 from hres.planning.problem import Point, Schedule
 from hres.planning.search.actions import Actions
@@ -48,9 +48,7 @@ class _Beam:
     def __init__(self, actions: Actions, to_go: CostToGo, may_break_rules: bool, budget: Budget) -> None:
         self.actions, self.to_go, self.budget, self.scene = actions, to_go, budget, actions.scene
         self.automata, self.stores = self.scene.automata, self.scene.group.stores
-        self.usable = [
-            _usable(automaton, own, may_break_rules) for automaton, own in zip(self.automata, to_go.own, strict=True)
-        ]
+        self.usable = [np.isfinite(each.cost) if may_break_rules else each.lawful for each in self.automata]
         self.bottoms_kwh = np.array([store.span_kwh[0] for store in self.stores]).reshape(-1, 1)
         self.sizes_kwh = np.array([store.size_kwh for store in self.stores]).reshape(-1, 1)
         self.candidates = budget.effort * (_CANDIDATES_IF_EXACT if self.scene.group.is_simple else _CANDIDATES_PER_STEP)
@@ -127,7 +125,9 @@ class _Beam:
         for level_kwh, store in zip(values[1:], self.stores, strict=False):
             if level_kwh.min() < store.empty_kwh or level_kwh.max() > store.full_kwh:
                 possible_kwh = level_kwh.clip(store.empty_kwh, store.full_kwh)
-                cost += problem.imbalance_per_kwh(store.state.bus)[step] * np.abs(level_kwh - possible_kwh)
+                # An empty store leaves its bus short. A full one stops whatever feeds it, power and all.
+                cost += problem.imbalance_per_kwh(store.state.bus)[step] * np.maximum(possible_kwh - level_kwh, 0)
+                cost += problem.imbalance_per_kwh(ELECTRICITY)[step] * np.maximum(level_kwh - possible_kwh, 0)
                 level_kwh[:] = possible_kwh
         return cost
 
@@ -163,15 +163,14 @@ class _Beam:
 
         The estimate can be wrong about a whole family of plans; this keeps one of each alive.
         """
-        eighths = (
-            (fills * _RESERVED_BINS).astype(np.intp) if len(fills) else np.zeros((1, states.shape[1]), dtype=np.intp)
-        )
+        eighths = (fills * _RESERVED_BINS).astype(np.intp) if len(fills) else np.zeros((1, states.shape[1]), np.intp)
         families = [
-            eighths[index % len(eighths)] + 16 * (index + 64 * automaton.abstractions[:2][-1].take(states[index]))
+            eighths[index % len(eighths)] + _SCATTER[index] * (1 + automaton.abstractions[:2][-1].take(states[index]))
             for index, automaton in enumerate(self.automata)
             if automaton.abstractions
         ] or list(eighths)
-        slots = np.concatenate(families)[::-1] % (_SLOTS - 15)
+        # Written last to first, so that the first of each family stays.
+        slots = np.concatenate(families)[::-1] & (_SLOTS - 1)
         self.owner_of_slot[slots] = np.tile(np.arange(states.shape[1])[::-1], len(families))
         firsts: Indices = self.owner_of_slot.take(slots)
         return firsts
@@ -189,13 +188,3 @@ class _Beam:
         start.levels_kwh[[store.index for store in self.stores], 1:] = levels_kwh.T
         searched = enumerate(self.scene.group.automata)
         return {automaton.lever.index: choices >> bit & 1 for bit, automaton in searched}, start
-
-
-def _usable(automaton: Automaton, to_go: Array, may_break_rules: bool) -> Mask:
-    """By step, state and choice. A rule may always be broken where there is no other way."""
-    steps = np.arange(len(automaton.successor))[:, None, None]
-    possible: Mask = np.isfinite(automaton.cost + to_go[steps + 1, automaton.successor])
-    if may_break_rules:
-        return possible
-    lawful = possible & (automaton.broken == 0)
-    return np.where(lawful.any(axis=2, keepdims=True), lawful, possible)

@@ -90,7 +90,7 @@ class CostToGo:
             costs = prices[:, step] @ values[: len(prices)]
             for limit in (actions.limits[index] for index in limits):
                 if limit.bound[step] < np.inf:
-                    price = min(limit.price[step], stiffness * limit.kwh_per_unit)
+                    price = min(np.inf if limit.lump else limit.price[step], stiffness * limit.kwh_per_unit)
                     costs += price * np.maximum(limit.sign * values[limit.value] - limit.bound[step], 0)
             below, share = self._on_grid(slot, values[1 + slot])
             first = 0

@@ -15,7 +15,7 @@ from hres.planning.search.scene import Scene
 
 @dataclass(frozen=True)
 class Manner:
-    stiffness: float = 30
+    stiffness: float
     """What the backward passes charge for a kWh beyond a limit, over the store's own price.
 
     Too little lets them cheat; too much blurs far back through their grids.
