@@ -135,6 +135,15 @@ def test_a_job_gives_the_mean_price_of_its_energy():
     assert running["washer"] == "in its cycle until 03:00, at a mean of 0.125/kWh"
 
 
+def test_a_charger_says_how_much_is_left_and_when_it_will_be_in():
+    car = {"type": "flexible_load", "energy_kwh": 10, "max_kw": 5, "window": ["00:00", "04:00"]}
+    need = "10.0 kWh are still needed, and will be in by 03:00"
+    assert reasons(hourly({"car": car}, [0.3, 0.1, 0.2, 0.4]))["car"] == f"waits for 01:00–03:00 (0.150); {need}"
+    assert (
+        reasons(hourly({"car": car}, [0.1, 0.3, 0.2, 0.4]))["car"] == f"takes 5.0 kW at 0.100/kWh until 01:00; {need}"
+    )
+
+
 def test_a_penalty_is_never_given_as_a_price():
     told = reasons(case_of({"site": load(30), "engine": generator()}, grid=STAND_ALONE, hours=1))
     assert told["engine"] == "runs at 100% load: without it, the other running sources would be 10.0 kW short"

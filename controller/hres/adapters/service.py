@@ -102,12 +102,14 @@ class Service:
         self._systemd.reloading()
         try:
             endpoint = Endpoint.of(load())
+            discovery = self._discovery_for(endpoint)
         except Exception as error:  # a plugin is any code at all
             cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
             message = f"the new config is wrong, so the old one stays: {cause}"
             self._board.report("config_rejected", "config", message, self._timetable.now_s(), Severity.WARNING)
         else:
             self._switch_to(endpoint)
+            self._rediscover(discovery)
         self._systemd.ready()
 
     def _switch_to(self, endpoint: Endpoint) -> None:
@@ -118,12 +120,11 @@ class Service:
         self._gateways.reconfigure(endpoint.config, endpoint.mappings)
         self.link.reconfigure(endpoint)
         self.monitor.reconfigure(endpoint.config)
-        self._rediscover(endpoint)
         self._board.clear("config_rejected", "config")
         log.info("config reloaded")
 
-    def _rediscover(self, endpoint: Endpoint) -> None:
-        old, self._discovery = self._discovery, self._discovery_for(endpoint)
+    def _rediscover(self, discovery: Discovery | None) -> None:
+        old, self._discovery = self._discovery, discovery
         if old:
             old.make_way(self._discovery)
         if self._discovery:

@@ -46,14 +46,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--format", choices=_FORMATS, default="table", help="of what is printed; by default table")
     add("--request", type=Path, metavar="FILE", help="a dispatch request as JSON: plan both ways, and take the cheaper")
     add("--workbook", type=Path, metavar="FILE", help="also write the plan, with charts, to a new Excel workbook")
-    add("--force", action="store_true", help="replace that file if it exists")
+    add("--html", type=Path, metavar="FILE", help="also save the plan's charts as a page in one new file")
+    add("--force", action="store_true", help="replace such a file if it exists")
 
 
 def run(arguments: argparse.Namespace) -> int:
     config = open_config(arguments.config)
     workbook = _workbook_path(arguments)
+    if arguments.html:
+        _check_not_an_input(arguments.html, "--html", arguments)
     enquiry = _read_enquiry(arguments.request, config.plant) if arguments.request else Enquiry(None)
-    plan, answer, weighing = _decide(config, _situation(arguments, config, enquiry.request), enquiry)
+    situation = _situation(arguments, config, enquiry.request)
+    plan, answer, weighing = _decide(config, situation, enquiry)
+    if arguments.html:
+        _write_page(config.plant, situation, plan, arguments.html, replace=arguments.force)
     if workbook:
         _write_workbook(plan, workbook, replace=arguments.force)
     _print(arguments.format, plan, answer, weighing)
@@ -134,11 +140,22 @@ def _workbook_path(arguments: argparse.Namespace) -> Path | None:
         endings = chain(["-plan"], (f"-plan-{number}" for number in count(2)))
         paths = (config.with_name(f"{config.stem}{ending}.xlsx") for ending in endings)
         return next(path for path in paths if not path.exists()) if is_workbook(config) else None
-    if chosen.resolve() in [path.resolve() for path in (config, *arguments.data)]:
-        raise InputError("--workbook", f"{chosen} is one of the inputs", "Name a new file")
+    _check_not_an_input(chosen, "--workbook", arguments)
     if chosen.suffix.lower() != ".xlsx":
         raise InputError("--workbook", f"{chosen} should end in .xlsx", "Rename it")
     return chosen
+
+
+def _check_not_an_input(chosen: Path, flag: str, arguments: argparse.Namespace) -> None:
+    if chosen.resolve() in [path.resolve() for path in (arguments.config, arguments.request, *arguments.data) if path]:
+        raise InputError(flag, f"{chosen} is one of the inputs", "Name a new file")
+
+
+def _write_page(plant: Plant, situation: Situation, plan: Plan, path: Path, *, replace: bool) -> None:
+    from hres.adapters.web.plan_page import plan_html
+
+    write_new(path, plan_html(plant, situation, plan).encode(), replace=replace)
+    print(f"Wrote {path}", file=sys.stderr)
 
 
 def _write_workbook(plan: Plan, path: Path, *, replace: bool) -> None:

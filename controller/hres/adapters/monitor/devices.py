@@ -1,5 +1,6 @@
 """What each device does in the present step, and why."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ from hres.model.meter import GRID
 from hres.model.plant import Plant
 from hres.planning.balancing.unit import number
 from hres.planning.plan import Plan
+from hres.planning.situation import Situation
 
 LEAST_SHOWN_KW = 0.05
 IDLE = "idle"
@@ -25,18 +27,20 @@ class Level:
 
     @property
     def text(self) -> str:
-        return level_text(self.state, self.value)
+        return level_text(self.state, self.value) + " still needed" * self.state.is_demand
 
     @property
     def fill(self) -> float | None:
         """From 0 at the empty edge of its band to 1 at the full one. A share is its own fill."""
+        if self.state.is_demand:
+            return None
         if not self.state.unit:
             return min(max(self.value, 0), 1)
         low, high = (
             max(number(self.state.band[0]), self.state.lowest),
             min(number(self.state.band[1]), self.state.highest),
         )
-        if not 0 < high - low < float("inf"):
+        if not 0 < high - low < math.inf:
             return None
         share = min(max((self.value - low) / (high - low), 0), 1)
         return share if self.state.kwh_per_unit > 0 else 1 - share
@@ -65,9 +69,9 @@ def doings(plant: Plant, decision: Decision) -> list[Doing]:
     told = decision.setpoints
     if decision.situation is None:
         return [Doing(name, {}, (), setpoint.reason, setpoint) for name, setpoint in told.items()]
-    present = Present(plant, decision.situation)
     if decision.plan and not told:
-        return planned_doings(present, decision.plan)
+        return planned_doings(plant, decision.situation, decision.plan)
+    present = Present(plant, decision.situation)
     if decision.plan:
         flows_kw = _first_flows_kw(decision.plan)
     else:
@@ -75,9 +79,14 @@ def doings(plant: Plant, decision: Decision) -> list[Doing]:
     return _doings(present, flows_kw, {name: one.reason for name, one in told.items()}, told)
 
 
-def planned_doings(present: Present, plan: Plan) -> list[Doing]:
-    """What a plan would have them do, where no setpoints are sent."""
-    return _doings(present, _first_flows_kw(plan), explain_plan(present, plan), {})
+def planned_doings(plant: Plant, situation: Situation, plan: Plan) -> list[Doing]:
+    """What a plan would have them do, where no setpoints are sent. It had no say about a device that is held."""
+    present, held = (
+        Present(plant, situation),
+        {name for name, hold in situation.holds.items() if math.isfinite(hold[0])},
+    )
+    reasons = {name: reason for name, reason in explain_plan(present, plan).items() if name not in held}
+    return _doings(present, _first_flows_kw(plan), reasons, {})
 
 
 def _first_flows_kw(plan: Plan) -> dict[str, dict[str, float]]:

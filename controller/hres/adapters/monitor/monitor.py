@@ -4,6 +4,7 @@ import json
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 
 from hres.adapters.monitor.devices import doings
 from hres.adapters.monitor.summary import summary_document
@@ -34,7 +35,7 @@ class Monitor(Observer):
         memory: Callable[[], Memory],
     ) -> None:
         self._file, self._link, self._memory, self._before = file, link, memory, Memory()
-        self._site = Site(config.plant, config.inputs)
+        self._site = cache(partial(Site, config.plant, config.inputs))  # Late, as it runs the plugins' code.
         self._pulse_s, self._connections = time.monotonic(), 0
         self.now_s = now_s
         self.view = View(config.plant, Topics.of(config.plant, config.mqtt), file.load().as_of(now_s(), config.plant))
@@ -52,7 +53,7 @@ class Monitor(Observer):
         return input_ages_s(self._memory(), self.now_s())
 
     def reconfigure(self, config: Config) -> None:
-        self._site = Site(config.plant, config.inputs)
+        self._site = cache(partial(Site, config.plant, config.inputs))
         self.view = View(config.plant, Topics.of(config.plant, config.mqtt), self.view.journal, steps=self.view.steps)
 
     def deciding(self, memory: Memory) -> None:
@@ -64,7 +65,7 @@ class Monitor(Observer):
         view = replace(view, decision=decision, doings=(), planned=_followed(view, decision), steps=steps)
         try:
             view = replace(view, doings=doings(view.plant, decision))
-            view = replace(view, journal=extended(view.journal, self._site, before, memory, decision.time_s))
+            view = replace(view, journal=extended(view.journal, self._site(), before, memory, decision.time_s))
         finally:  # A plugin that fails here must not leave an old step on show.
             self.view = view
             self._publish()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,8 +17,6 @@ Groups: TypeAlias = Mapping[str, Mapping[str, Array | Sequence[float]]]
 PRICE_UNIT = "per kWh"
 MOST_IN_A_STACK = 12
 """Above this, devices of one type are drawn as one."""
-_PRICE_COLOURS = ("#3c6fd1", "#2fa39a", "#a56cc1", "#9aa832")
-_WORTH_COLOUR = "#e2683c"
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,25 +82,25 @@ def _flow_chart(
 
 def _level_charts(network: Network, levels: Groups) -> Iterator[dict[str, Any]]:
     """One for each carrier and unit, so that a hot tank does not flatten a cold one."""
-    groups: dict[tuple[str, str], dict[str, set[str]]] = {}
+    groups: dict[tuple[str, str], dict[str, Array]] = {}
     for name, part in network.parts.items():
         for state in part.declaration.states:
-            groups.setdefault((network.carriers[state.bus], state.unit), {}).setdefault(name, set()).add(state.name)
-    for (carrier, unit), stores in groups.items():
-        colours, lines = looks.colours((network.parts[name] for name in stores), {carrier: set(stores)}), []
-        for name, states in stores.items():
-            for key in sorted(states):
-                label = name if len(network.parts[name].declaration.states) == 1 else f"{name} {key}"
-                lines.append(_Line(label, (1 if unit else 100) * np.asarray(levels[name][key]), colours[name]))
-        yield _chart(f"Stored {carrier}", unit or "%", "level", lines)
+            label = name if len(part.declaration.states) == 1 else f"{name} {state.name}"
+            shown = (1 if state.unit else 100) * np.asarray(levels[name][state.name])
+            carrier = network.carriers[state.bus]
+            title = f"{carrier.capitalize()} still needed" if state.is_demand else f"Stored {carrier}"
+            groups.setdefault((title, state.unit), {})[label] = shown
+    for (title, unit), stores in groups.items():
+        lines = [_Line(*store, colour) for store, colour in zip(stores.items(), cycle(looks.LEVELS))]
+        yield _chart(title, unit or "%", "level", lines)
 
 
 def _price_chart(network: Network, series: Values, worth: Array | None) -> dict[str, Any]:
     uses = network.plant.series_uses
     names = [name for name in uses if any(use.input.unit == PRICE_UNIT for use in uses[name].values())]
-    lines = [_Line(name, series[name], _PRICE_COLOURS[index % len(_PRICE_COLOURS)]) for index, name in enumerate(names)]
+    lines = [_Line(name, series[name], colour) for name, colour in zip(names, cycle(looks.PRICES))]
     if worth is not None and np.isfinite(worth).any():
-        lines.append(_Line("worth of electricity in the plan", worth, _WORTH_COLOUR, dashed=True))
+        lines.append(_Line("worth of electricity in the plan", worth, looks.WORTH, dashed=True))
     return _chart("Prices", PRICE_UNIT, "step", lines)
 
 

@@ -6,7 +6,6 @@ from hres.adapters.monitor.view import Planned
 from hres.adapters.plan_json import plan_document
 from hres.adapters.web.standalone import standalone_page
 from hres.adapters.web.timeline import plan_charts
-from hres.control.present import Present
 from hres.model.plant import Plant
 from hres.planning.plan import Plan
 from hres.planning.situation import Situation
@@ -17,7 +16,7 @@ def plan_html(plant: Plant, situation: Situation, plan: Plan) -> str:
     data = {
         **{key: document[key] for key in ("plant", "end", "cost", "shortfalls")},
         "start": document["times"][0],
-        "devices": [device_document(doing) for doing in planned_doings(Present(plant, situation), plan)],
+        "devices": [device_document(doing) for doing in planned_doings(plant, situation, plan)],
         "day": plan_charts(plant, Planned(situation, plan)),
     }
     title = f"{plant.name}: plan for {plan.horizon.times[0]:%Y-%m-%d}"

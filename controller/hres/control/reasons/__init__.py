@@ -5,7 +5,7 @@ A price in a reason is the worth of a kWh on the device's bus, as the plan gives
 
 from hres.control.present import Present
 from hres.control.reasons.grounds import Grounds, priced_buses
-from hres.control.reasons.loads import breaks_reason, job_reason
+from hres.control.reasons.loads import breaks_reason, demand_reason, job_reason
 from hres.control.reasons.machines import machine_reason
 from hres.control.reasons.spills import dump_reason, renewable_reason
 from hres.control.reasons.stores import store_reason
@@ -44,4 +44,6 @@ def _reason(grounds: Grounds) -> str:
         return job_reason(grounds, kind)
     if isinstance(kind, Breaks):
         return breaks_reason(grounds)
+    if demand := next((state for state in grounds.unit.part.declaration.states if state.is_demand), None):
+        return demand_reason(grounds, demand)
     return _BY_ROLE.get(grounds.unit.controls[SETPOINT].role, machine_reason)(grounds)

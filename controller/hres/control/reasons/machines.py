@@ -44,7 +44,7 @@ def _running(grounds: Grounds) -> str:
     if grounds.bus == ELECTRICITY and (lack_kw := grounds.flow_kw[0] - _spare_kw(grounds)) > 0.05:
         return f"{action}: without it, the other running sources would be {lack_kw:.1f} kW short"
     if deal and grounds.unit.switching:
-        return f"{action}: doing without it would cost more, though {_terms(grounds, deal, would=False)}"
+        return f"{action}: the day as a whole is better with it, though {_terms(grounds, deal, would=False)}"
     verb = "gives" if grounds.flow_kw[0] >= 0 else "takes"
     return f"{action}: it {verb} {abs(grounds.flow_kw[0]):.1f} kW of {grounds.carrier}{_stored_for(grounds)}"
 
@@ -61,7 +61,7 @@ def _off(grounds: Grounds) -> str:
     if starts := _kept_starts(grounds):
         return f"off: today's remaining starts are kept for {starts}"
     if deal and grounds.unit.switching:
-        return f"{action}: a run from now would not pay, with its start, minimum load and times counted"
+        return f"{action}: a run from now gains nothing, with its start, minimum load and limits counted"
     return f"{action}: {_served_by(grounds)}"
 
 

@@ -35,6 +35,8 @@ def _why_curtailed(grounds: Grounds) -> str:
     more_kw = min(1, limit_kw - net_kw)
     before, after = (meter.part.costs_per_hour(meter.at(kw, NET_EXPORT).response) for kw in (net_kw, net_kw + more_kw))
     loss = (sum(numbers(after).values()) - sum(numbers(before).values())) / more_kw
+    if loss < -5e-4:
+        return "a limit of the site or the tariff holds it back"
     if loss < 5e-4:
         return "more would earn nothing"
     if net_kw < -NEGLIGIBLE_KW:

@@ -20,9 +20,9 @@ const hresBoard = (() => {
   const card = (name) => group("section", `card ${name}`);
   const parts = {
     header: group("header"), tiles: group("div", "tiles"), problems: card("problems"),
-    devices: card("devices"), day: card("day"), inputs: card("inputs"),
+    devices: card("devices"), day: card("day"), notes: card("notes"), inputs: card("inputs"),
   };
-  const board = group("div", "board", parts.devices, parts.day, parts.inputs);
+  const board = group("div", "board", parts.devices, parts.day, parts.notes, parts.inputs);
   document.querySelector("main").replaceChildren(parts.header, parts.tiles, parts.problems, board);
 
   // A part that has not changed is left alone, and with it whatever the reader has selected.
@@ -60,11 +60,12 @@ const hresBoard = (() => {
     )));
   }
 
+  // Only what needs the operator goes to the top.
   function showProblems(title, problems) {
     const item = ({ severity, message, note }) => group("li", severity, message, element("small", note));
-    show("problems", problems, () => (
-      problems.length ? [element("h2", title), group("ul", "", ...problems.map(item))] : []
-    ));
+    const [grave, notes] = [false, true].map((isNote) => problems.filter((one) => (one.severity === "info") === isNote));
+    show("problems", grave, () => (grave.length ? [element("h2", title), group("ul", "", ...grave.map(item))] : []));
+    show("notes", notes, () => [notes.length && folder("notes", `Notes (${notes.length})`, notes.map(item), notes.length < 4)]);
   }
 
   function gauge({ level, fill }) {
@@ -86,17 +87,19 @@ const hresBoard = (() => {
     );
   }
 
-  // A large plant shows the commanded devices that are at work, and folds the others away.
+  // A large plant shows the commanded devices that are at work, and folds the others away. On a phone, those too.
   function showDevices(title, devices) {
     const isLarge = devices.length > MOST_UNFOLDED;
     const folderOf = (device) => {
       if (!device.reason) return device.name === "grid" ? "" : "Not commanded";
-      return isLarge && isIdle(device) ? "Idle" : "";
+      return !isLarge ? "" : isIdle(device) ? "Idle" : "At work";
     };
     const items = (name) => devices.filter((device) => folderOf(device) === name).map(deviceItem);
-    const folded = (name) => items(name).length && folder(name, `${name} (${items(name).length})`, items(name), !isLarge);
+    const isOpen = (name) => !isLarge || (name === "At work" && !matchMedia("(max-width: 56rem)").matches);
+    const folded = (name) => items(name).length && folder(name, `${name} (${items(name).length})`, items(name), isOpen(name));
+    const folders = () => ["At work", "Idle", "Not commanded"].map(folded);
     show("devices", [title, devices], () => (
-      devices.length ? [element("h2", title), group("ul", "", ...items("")), folded("Idle"), folded("Not commanded")] : []
+      devices.length ? [element("h2", title), group("ul", "", ...items("")), ...folders()] : []
     ));
   }
 

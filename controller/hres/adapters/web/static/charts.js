@@ -84,6 +84,13 @@ const hresCharts = (() => {
     return Math.max(day.edges.findLastIndex((edge) => edge <= time), 0);
   }
 
+  // Prices are drawn from zero, so that a small swing looks small.
+  function scalesOf(chart) {
+    const fromZero = (_, least, most) => uPlot.rangeNum(Math.min(least, 0), Math.max(most, 0), 0.1, true);
+    if (chart.kind === "step") return { y: { range: fromZero } };
+    return chart.unit === "%" ? { y: { range: [0, 100] } } : {};
+  }
+
   function drawChart(parent, day, chart) {
     const lines = chart.series.map((series) => ({ ...series, values: atEdges(chart, series.values) }));
     const layers = chart.kind === "stack" ? stackedLayers(lines) : lineLayers(chart, lines);
@@ -104,7 +111,7 @@ const hresCharts = (() => {
       cursor: { y: false, points: { show: false }, drag: { x: false }, sync: { key: "day" } },
       axes: axes(figure, day.zone),
       series: [{}, ...layers.map((layer) => ({ points: { show: false }, ...layer.options }))],
-      scales: chart.unit === "%" ? { y: { range: [0, 100] } } : {},
+      scales: scalesOf(chart),
       padding: [17, 20, 0, 0],
       hooks: {
         setCursor: [(self) => point(pointedAt(self, day, chart))],
