@@ -60,3 +60,23 @@ def test_it_uses_nothing_from_after_now():
 def test_its_error_is_kept_beside_that_of_same_as_yesterday():
     score = scored(Record(MONDAY_S, 3600, office(15)), MONDAY_S + 15 * 86_400, ZONE, False).score
     assert (score.built_in, score.same_as_yesterday) == approx((0, 3), abs=0.05)
+
+
+def test_curtailed_hours_do_not_make_the_sun_look_weaker():
+    whole = np.array([share * SUN for share in [1, 0.3] * 10])
+    curtailed = whole.copy()
+    curtailed[2::2, 11:16] = np.nan
+    expected = next_day(whole.ravel(), follows_sun=True)
+    assert next_day(curtailed.ravel(), follows_sun=True) == approx(expected, abs=1e-6)
+
+
+def test_a_day_that_was_measured_only_at_night_is_not_taken_for_a_dark_one():
+    past = np.tile(SUN, (10, 1))
+    past[-1, 5:20] = np.nan
+    assert next_day(past.ravel(), follows_sun=True) == approx(SUN, abs=1e-6)
+
+
+def test_the_weather_has_no_weekends():
+    sunny_weekends = np.concatenate([SUN * (1 if day % 7 >= 5 else 0.5) for day in range(26)])
+    assert next_day(sunny_weekends).max() > 0.9
+    assert next_day(sunny_weekends, follows_sun=True).max() < 0.7

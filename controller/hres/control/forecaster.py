@@ -3,7 +3,7 @@
 The forecast is the sum of three parts, and the past itself says how much each deserves:
 
 1. the mean day, with the latest days counting most;
-2. how weekends, and then single weekdays, differ from it;
+2. how weekends, and then single weekdays, differ from it, unless it is weather;
 3. the latest departure from those two, fading as fast as such departures have faded before.
 """
 
@@ -23,6 +23,8 @@ from hres.model.series import Series
 HALF_LIFE_DAYS = 3
 LEAST_KNOWN_SHARE = 0.6
 """Of the times of day. The others are bridged."""
+LEAST_SEEN_YIELD = 0.1
+"""The share of the best day's yield that a day's known slots must stand for, to tell what its other slots held."""
 SCORE_WEIGHT = 1 / 7
 """Of the latest day in the running errors."""
 _TINY = 1e-12
@@ -33,14 +35,18 @@ def forecast(record: Record, now_s: float, end_s: float, zone: ZoneInfo, follows
     slot_s = record.slot_s
     first = int((now_s - record.start_s) // slot_s)
     ahead = int(-((record.start_s - end_s) // slot_s)) - first
-    known = np.flatnonzero(np.isfinite(record.values[: max(first, 0)]))
+    past, slots_a_day = record.values[: max(first, 0)], round(DAY_S / slot_s)
+    if follows_sun:
+        first_slot = int((record.start_s + _offsets_s(np.array([now_s]), zone)[0]) // slot_s)
+        past = _with_curtailed(past, first_slot % slots_a_day, slots_a_day)
+    known = np.flatnonzero(np.isfinite(past))
     if not len(known) or ahead <= 0:
         return Series()
     edges_s = record.start_s + slot_s * np.arange(first, first + ahead + 1)
     starts_s = np.concatenate([record.start_s + slot_s * known, edges_s[:-1]])
     offsets_s = _offsets_s(starts_s[-1:] if follows_sun else starts_s, zone)
     clock_slots = ((starts_s + offsets_s) // slot_s).astype(np.intp)
-    values = _predict(record.values[known], known - first, clock_slots, round(DAY_S / slot_s))
+    values = _predict(past[known], known - first, clock_slots, slots_a_day, has_weeks=not follows_sun)
     return Series() if values is None else Series.from_edges(edges_s, values)
 
 
@@ -66,7 +72,23 @@ def scored(record: Record, now_s: float, zone: ZoneInfo, follows_sun: bool) -> R
     return replace(record, score=ForecastScore(*means.tolist()))
 
 
-def _predict(past: Array, leads: Indices, clock_slots: Indices, slots_a_day: int) -> Array | None:
+def _with_curtailed(past: Array, first_time: int, slots_a_day: int) -> Array:
+    """With each gap as bright as the rest of its day, measured against the best that was seen at each time of day.
+
+    A renewable goes unmeasured while it is curtailed, which is on its best days. Without them it looks weaker.
+    """
+    known = np.isfinite(past)
+    if known.all() or not known.any() or past[known].min() < 0:
+        return past
+    days, times = np.divmod(first_time + np.arange(len(past)), slots_a_day)
+    best = np.zeros(slots_a_day)
+    np.maximum.at(best, times[known], past[known])
+    given, possible = (np.bincount(days, np.where(known, each, 0)) for each in (past, best[times]))
+    telling = (possible > LEAST_SEEN_YIELD * best.sum())[days] & np.isin(times, times[known])
+    return np.where(~known & telling, (given / (possible + _TINY))[days] * best[times], past)
+
+
+def _predict(past: Array, leads: Indices, clock_slots: Indices, slots_a_day: int, has_weeks: bool) -> Array | None:
     """`leads` places the past, in slots before now. `clock_slots` counts local slots since 1970, past then future."""
     days, times = np.divmod(clock_slots, slots_a_day)
     past_times = times[: len(past)]
@@ -75,7 +97,7 @@ def _predict(past: Array, leads: Indices, clock_slots: Indices, slots_a_day: int
         return None
     weekdays = (days + 3) % 7
     usual = np.zeros(len(clock_slots))
-    for groups in (weekdays // 5, weekdays):
+    for groups in (weekdays // 5, weekdays) if has_weeks else ():
         usual += _group_effect(past - usual[: len(past)], times, groups, slots_a_day)
     weights = 0.5 ** (-leads / slots_a_day / HALF_LIFE_DAYS)
     usual += _mean_day(past - usual[: len(past)], past_times, weights, seen)[times]
