@@ -144,6 +144,11 @@ def test_a_charger_says_how_much_is_left_and_when_it_will_be_in():
     )
 
 
+def test_a_break_that_outlasts_the_plan_is_given_no_end():
+    pump = {"type": "interruptible_load", "demand_kw": 2, "max_off_minutes": 120, "max_off_minutes_per_day": 120}
+    assert reasons(hourly({"pump": pump}, hours=1))["pump"] == "on a break; electricity is worth 0.250/kWh now"
+
+
 def test_a_penalty_is_never_given_as_a_price():
     told = reasons(case_of({"site": load(30), "engine": generator()}, grid=STAND_ALONE, hours=1))
     assert told["engine"] == "runs at 100% load: without it, the other running sources would be 10.0 kW short"

@@ -13,7 +13,7 @@ def job_reason(grounds: Grounds, job: Job) -> str:
     cycles = runs(grounds.on)
     if grounds.on[0]:
         mean = f", at a mean of {price(grounds.mean_worth(cycles[0]))}/kWh" if grounds.priced else ""
-        return f"in its cycle until {grounds.end_time(cycles[0].stop)}{mean}"
+        return f"in its cycle{grounds.until()}{mean}"
     present = grounds.present
     history = present.histories.get(grounds.unit.name, History.fresh(job))
     obstacle = start_obstacle(job, history, present.step, first_boundary_s(present))
@@ -32,7 +32,7 @@ def breaks_reason(grounds: Grounds) -> str:
         return "on: no break is planned"
     if grounds.on[0]:
         return f"on until its break at {grounds.priced_window(breaks[0], by_energy=False)}{_worth_now(grounds)}"
-    return f"on a break until {grounds.end_time(breaks[0].stop)}{_worth_now(grounds)}"
+    return f"on a break{grounds.until()}{_worth_now(grounds)}"
 
 
 def demand_reason(grounds: Grounds, demand: State) -> str:
