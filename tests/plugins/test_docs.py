@@ -7,7 +7,7 @@ import pytest
 import yaml
 from pytest import approx
 
-from hres import conformance
+from hres import conformance, model
 from hres.config import load_config
 from hres.model.totals import book
 from tests.support.billing import bill, network_of, plant_of
@@ -67,3 +67,8 @@ def test_an_outside_tariff_has_its_totals_kept():
     totals = book(plant, {}, network_of(plant).horizon, {}, import_kwh=90, export_kwh=0)
     assert bill(network_of(plant, totals=totals), -30) == approx({"purchases": 6, "surcharge": 2})
     assert conformance.check(plant) == []
+
+
+def test_the_plugins_page_has_every_public_name():
+    words = set(re.findall(r"\w+", (DOCS / "plugins.md").read_text(encoding="utf-8")))
+    assert set(model.__all__) - words == set()

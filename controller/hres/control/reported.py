@@ -10,17 +10,17 @@ from hres.control.memory import Memory, Sensor
 from hres.control.site import Site
 from hres.model.arrays import Array
 from hres.model.meter import GRID, OUTAGE
-from hres.model.reported import FAULT, Kind, Reported, reported_series
+from hres.model.reported import FAULT, Reported, ReportedKind, reported_series
 
 FURTHEST_DAYS = 31
 
 
 def value_fault(declared: Reported, value: float, now_s: float) -> str | None:
     """Why it cannot be true. A time that is NaN is withdrawn."""
-    if declared.kind is Kind.TIME:
+    if declared.kind is ReportedKind.TIME:
         too_far = value > now_s + FURTHEST_DAYS * 86_400
         return f"{declared.name} is more than {FURTHEST_DAYS} days ahead; check its date" if too_far else None
-    if declared.kind is not Kind.NUMBER:
+    if declared.kind is not ReportedKind.NUMBER:
         return None if value in (0, 1) else f"{declared.name} is {value:g}, but should be true or false"
     if math.isfinite(value) and declared.lowest <= value <= declared.highest:
         return None
@@ -35,7 +35,7 @@ def with_report(site: Site, memory: Memory, reading: Reading, value: float, time
     # What the broker repeats at a reconnection must not bring back a need that has been met since.
     if last and (time_s < last.time_s <= reading.received_s or (same and _is_repeat(reading, last, time_s))):
         return memory
-    if site.reported[device][field].kind is Kind.PRESENCE and last and last.value and not value:
+    if site.reported[device][field].kind is ReportedKind.PRESENCE and last and last.value and not value:
         values = {name: Sensor(s.initial, time_s, time_s) for name, s in site.equipment[device].demands.items()}
     values[field] = Sensor(value, time_s, last.changed_s if last and same else time_s)
     if math.isnan(value):

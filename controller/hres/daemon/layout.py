@@ -7,7 +7,7 @@ import numpy as np
 
 from hres.model.meter import GRID
 from hres.model.plant import Plant
-from hres.model.reported import Kind
+from hres.model.reported import ReportedKind
 from hres.planning.network import Network, Part
 
 METER_FIELDS = ("import_kw", "export_kw", "import_kwh", "export_kwh")
@@ -20,7 +20,7 @@ class Layout:
     """The devices that are sent a setpoint."""
     fields: Mapping[str, tuple[str, ...]]
     """By device, the meter among them: what a measurement can hold."""
-    kinds: Mapping[str, Mapping[str, Kind]]
+    kinds: Mapping[str, Mapping[str, ReportedKind]]
     """Of the fields that a device declares as `Reported`."""
 
     @classmethod

@@ -23,11 +23,13 @@ from hres.model.declaration import (
 from hres.model.device import Device
 from hres.model.discrete import Breaks, Job, Switched, SwitchingKeys
 from hres.model.errors import InputError
+from hres.model.horizon import Horizon
 from hres.model.incentives import generation_tally
 from hres.model.parameters import (
     Curve,
     Efficiency,
     EfficiencyCurve,
+    FlagSeries,
     Fraction,
     FractionSeries,
     NonNegative,
@@ -41,15 +43,16 @@ from hres.model.parameters import (
     on_curve,
 )
 from hres.model.prices import PriceSeries
-from hres.model.reported import Kind, Reported
+from hres.model.reported import Reported, ReportedKind
 from hres.model.tariff import Tariff
 from hres.model.window import WEEKDAYS, Weekday, Window, window_minutes, windows_s
 
 __all__ = [
     "COLD", "ELECTRICITY", "FIRM", "HEAT", "SETPOINT", "WEEKDAYS", "Array", "Breaks", "Charge", "Context", "Control",
-    "Counter", "Curve", "Declaration", "Device", "Efficiency", "EfficiencyCurve", "Fraction", "FractionSeries",
-    "Generation", "InputError", "Job", "Kind", "NonNegative", "Parameters", "PeakCharge", "Port", "Positive",
-    "PowerSeries", "PriceSeries", "Priority", "Quantity", "Reported", "Response", "RisingPoints", "Role",
-    "SeriesInput", "SharedLimit", "State", "Switched", "SwitchingKeys", "Tariff", "Term", "TotalCharge", "TotalLimit",
-    "Value", "Values", "Weekday", "Window", "generation_tally", "knots_of", "on_curve", "window_minutes", "windows_s",
+    "Counter", "Curve", "Declaration", "Device", "Efficiency", "EfficiencyCurve", "FlagSeries", "Fraction",
+    "FractionSeries", "Generation", "Horizon", "InputError", "Job", "NonNegative", "Parameters", "PeakCharge", "Port",
+    "Positive", "PowerSeries", "PriceSeries", "Priority", "Quantity", "Reported", "ReportedKind", "Response",
+    "RisingPoints", "Role", "SeriesInput", "SharedLimit", "State", "Switched", "SwitchingKeys", "Tariff", "Term",
+    "TotalCharge", "TotalLimit", "Value", "Values", "Weekday", "Window", "generation_tally", "knots_of", "on_curve",
+    "window_minutes", "windows_s",
 ]  # fmt: skip

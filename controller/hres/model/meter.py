@@ -17,7 +17,7 @@ from hres.model.device import Device
 from hres.model.fuel import KG_PER_TONNE, Fuel, fuel_tally
 from hres.model.imbalance import DECLARED_PROFILE, Promise
 from hres.model.parameters import NonNegative, Parameters, PowerSeries, Quantity, SeriesInput
-from hres.model.reported import Kind, Reported
+from hres.model.reported import Reported, ReportedKind
 from hres.model.reserve import Reserve
 from hres.model.tariff import Tariff
 
@@ -27,7 +27,7 @@ NET_EXPORT = "net_export_kw"
 IMPORT_TALLY = "import_kw"
 FUEL_PER_DAY = "fuel_per_day"
 """The code of the shortfall against a fuel's daily quantity."""
-OUTAGE = Reported("outage", Kind.FLAG)
+OUTAGE = Reported("outage", ReportedKind.FLAG)
 NO_LIMIT_KW = 1e9
 _PEAK = Counter("import_peak_kw", "month")
 

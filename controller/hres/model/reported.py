@@ -13,7 +13,7 @@ FAULT = "fault"
 """Set by the core for a device that is out of service, and has no setpoint to be held at 0."""
 
 
-class Kind(Enum):
+class ReportedKind(Enum):
     NUMBER = auto()
     FLAG = auto()
     TIME = auto()
@@ -25,7 +25,7 @@ class Kind(Enum):
 @dataclass(frozen=True)
 class Reported:
     name: str
-    kind: Kind = Kind.NUMBER
+    kind: ReportedKind = ReportedKind.NUMBER
     lowest: float = -math.inf
     highest: float = math.inf
 

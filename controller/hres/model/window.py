@@ -41,11 +41,12 @@ def window_minutes(window: Window) -> tuple[int, int]:
     return opens, closes if closes > opens else closes + MINUTES_PER_DAY
 
 
-def windows_s(opens: int, closes: int, weekdays: Container[int], horizon: Horizon) -> list[tuple[float, float]]:
-    """When each window that may touch a horizon opens and closes, given `window_minutes`."""
+def windows_s(window: Window, weekdays: Container[Weekday], horizon: Horizon) -> list[tuple[float, float]]:
+    """When each window that may touch a horizon opens and closes."""
+    opens, closes = window_minutes(window)
     first, last = local_day(horizon.start_s, horizon.zone), local_day(horizon.end_s, horizon.zone)
     days = (first + timedelta(days=count) for count in range(-1, (last - first).days + 1))
-    midnights = [datetime.combine(day, time(), horizon.zone) for day in days if day.weekday() in weekdays]
+    midnights = [datetime.combine(day, time(), horizon.zone) for day in days if WEEKDAYS[day.weekday()] in weekdays]
     return [
         ((midnight + timedelta(minutes=opens)).timestamp(), (midnight + timedelta(minutes=closes)).timestamp())
         for midnight in midnights

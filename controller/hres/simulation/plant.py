@@ -11,7 +11,7 @@ from hres.model.discrete import History, Job
 from hres.model.horizon import Horizon, step_end_s
 from hres.model.meter import GRID
 from hres.model.plant import Plant
-from hres.model.reported import Kind, reported_series
+from hres.model.reported import ReportedKind, reported_series
 from hres.model.series import Series
 from hres.model.totals import book
 from hres.planning.balancing import Levels, Order, Outcome, Unit, balance
@@ -143,7 +143,7 @@ class SimulatedPlant:
             name: {state.name: state.initial for state in part.declaration.states}
             for name, part in network.parts.items()
             for value in part.declaration.reported
-            if value.kind is Kind.PRESENCE
+            if value.kind is ReportedKind.PRESENCE
             and part.context.reported(value.name)
             and events.get(reported_series(name, value.name)) == 0
         }

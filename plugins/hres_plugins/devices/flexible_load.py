@@ -17,10 +17,10 @@ from hres.model import (
     Control,
     Declaration,
     Device,
-    Kind,
     NonNegative,
     Positive,
     Reported,
+    ReportedKind,
     Response,
     Role,
     State,
@@ -28,7 +28,6 @@ from hres.model import (
     Values,
     Weekday,
     Window,
-    window_minutes,
     windows_s,
 )
 
@@ -82,8 +81,8 @@ class FlexibleLoad(Device):
             states=[need],
             discrete=Switched(self.min_kw / self.max_kw, may_run=times.is_open) if self.min_kw else None,
             reported=[
-                Reported(PRESENT, Kind.PRESENCE),
-                Reported(DEADLINE, Kind.TIME),
+                Reported(PRESENT, ReportedKind.PRESENCE),
+                Reported(DEADLINE, ReportedKind.TIME),
                 Reported(ENERGY, lowest=0, highest=MOST_HOURS * self.max_kw),
             ],
         )
@@ -135,7 +134,7 @@ def _timetable(load: FlexibleLoad, context: Context) -> _Timetable:
 def _windows_s(load: FlexibleLoad, context: Context) -> list[tuple[float, float]]:
     """A reported deadline closes a window that is open already, in place of all that would open before it."""
     horizon, deadline_s = context.horizon, context.reported(DEADLINE)
-    windows = windows_s(*window_minutes(load.window), {WEEKDAYS.index(day) for day in load.days}, horizon)
+    windows = windows_s(load.window, load.days, horizon)
     if deadline_s is not None:
         windows = [(-math.inf, deadline_s), *(window for window in windows if window[0] >= deadline_s)]
     return [(opens_s, horizon.boundary_before_s(closes_s)) for opens_s, closes_s in windows]

@@ -11,7 +11,7 @@ from hres.adapters.mqtt.router import Delivery
 from hres.control.decision import Rejection
 from hres.control.inputs import ON, STATE, DeviceState, Reading
 from hres.daemon.inbox import Arrival
-from hres.model.reported import Kind
+from hres.model.reported import ReportedKind
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class MeasurementReader:
     device: str
     fields: tuple[str, ...]
     zone: ZoneInfo
-    kinds: Mapping[str, Kind] = dataclasses.field(default_factory=dict)
+    kinds: Mapping[str, ReportedKind] = dataclasses.field(default_factory=dict)
 
     def __call__(self, delivery: Delivery) -> list[Arrival]:
         """An object of fields. Others are ignored, and a wrong one does not spoil the rest."""
@@ -50,12 +50,12 @@ class MeasurementReader:
 
     def _value(self, field: str, value: object) -> float | str:
         """A time that is missing is withdrawn."""
-        kind = self.kinds.get(field, Kind.FLAG if field == ON else Kind.NUMBER)
-        if kind is Kind.TIME:
+        kind = self.kinds.get(field, ReportedKind.FLAG if field == ON else ReportedKind.NUMBER)
+        if kind is ReportedKind.TIME:
             return math.nan if is_missing(value) else instants_s(value, field, self.zone)[0]
         if field == STATE:
             return _state(value)
-        return number(value, field) if kind is Kind.NUMBER else flag(value, field)
+        return number(value, field) if kind is ReportedKind.NUMBER else flag(value, field)
 
 
 def _state(value: object) -> str:
