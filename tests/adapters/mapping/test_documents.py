@@ -70,6 +70,7 @@ def test_tibber_joins_today_and_tomorrow(published):
         return [{"startsAt": f"2026-06-{day}T{hour:02}:00:00.000+02:00", "total": hour / 100} for hour in hours]
 
     info = {"today": prices("01", (22, 23)), "tomorrow": prices("02", (0, 1)) if published else []}
+    info["current"] = info["today"][0]
     document = {"data": {"viewer": {"homes": [{"currentSubscription": {"priceInfo": info}}]}}}
     series = series_of(document, "per kWh", preset="tibber")
     assert series.values.tolist() == [0.22, 0.23, 0, 0.01][: 4 if published else 2]

@@ -18,11 +18,13 @@ if TYPE_CHECKING:
 # Commas and spaces also stand inside numbers and times, so the others win a tie.
 _SEPARATORS = (";", "\t", "|", ",", " ")
 _HEAD_CHARACTERS = 200_000
+_WRAPPED_LINE = re.compile(r'^"((?:[^"\n]|"")*+)"$', re.MULTILINE)
 _EXCEL_HINT = re.compile(r'"?sep=([^\w\n"])"?[^\w\n]*\n', re.IGNORECASE)
 
 
 def delimited_table(text: str, place: str, title: str) -> Table | None:
     check_limit(text.count("\n"), MAX_ROWS, "rows", place)
+    text = _unwrapped(text)
     if hint := _EXCEL_HINT.match(text):
         separator, text = hint[1], text[hint.end() - 1 :]
     else:
@@ -30,6 +32,14 @@ def delimited_table(text: str, place: str, title: str) -> Table | None:
     check_limit(text.count(separator), MAX_CELLS, "cells", place)
     rows, numbers = _rows(text, separator, place)
     return find_table(rows, numbers, place, title, "line", "." if separator == "," else None)
+
+
+def _unwrapped(text: str) -> str:
+    """A spreadsheet that expected another separator takes each line for one cell, and saves it in quotes."""
+    lines = list(islice(filter(None, text[:_HEAD_CHARACTERS].split("\n")), HEAD_ROWS))
+    if 2 * sum(bool(_WRAPPED_LINE.fullmatch(line)) for line in lines) <= len(lines):
+        return text
+    return _WRAPPED_LINE.sub(lambda found: found[1].replace('""', '"'), text)
 
 
 def _separator(head: str) -> str:
@@ -47,6 +57,8 @@ def _separator(head: str) -> str:
     if len(present) == 1:
         return present[0]
     counts = {separator: dated_rows(separator) for separator in present}
+    if not any(counts.values()):  # The dates may be in parts.
+        counts = {separator: sum(separator in line for line in lines) for separator in present}
     # A title with a date in it, or a faulty row, should not tip the balance.
     return next(separator for separator in present if 2 * counts[separator] >= max(counts.values()))
 

@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from itertools import groupby
 
+from hres.adapters.data_files.date_parts import Row, with_dates
 from hres.adapters.data_files.limits import MAX_COLUMNS, check_limit
 from hres.adapters.mapping.numbers import is_number
 from hres.adapters.mapping.stamps import is_clock, is_numeric_stamp, is_stamp
-from hres.adapters.mapping.table import Cell, Header, Table
+from hres.adapters.mapping.table import Cell, Header, Table, cell_text
 from hres.adapters.mapping.timing import stamp_columns
 from hres.model.errors import InputError
-
-Row = Sequence[Cell]
 
 HEAD_ROWS = 120
 """A table begins within this many rows that are not empty."""
@@ -26,6 +25,7 @@ def find_table(
     rows: Sequence[Row], numbers: Sequence[int], place: str, title: str, row_word: str, decimal: str | None
 ) -> Table | None:
     head = _head(rows)
+    rows = with_dates(rows, head)
     first = _first_data_row([rows[index] for index in head])
     if first is None:
         return None
@@ -37,18 +37,25 @@ def find_table(
     sample = next(rows[index] for index in head[first:] if is_dated(rows[index]))
     headers += [Header("")] * (not headers)
     kept = _data_rows(rows, head[first], (stamp_columns(headers, sample) or [0])[0])
-    body, numbers = [rows[index] for index in kept], [numbers[index] for index in kept]
-    if not body:
+    if not kept:
         return None
+    header_rows = 1 + (sum(bool(header.above) for header in headers) > 2)
+    around = [*head[: first - header_rows], *range(kept[-1] + 1, len(rows))[:HEAD_ROWS]]
+    remarks = {f"{place}, {row_word} {numbers[index]}": _remark(rows[index]) for index in around}
+    body, numbers = [rows[index] for index in kept], [numbers[index] for index in kept]
 
     def cells(column: int) -> list[Cell]:
         return [row[column] if column < len(row) else "" for row in body]
 
     first_row = [*sample, *[""] * len(headers)][: len(headers)]
-    table = Table(place, title, headers, first_row, cells, numbers, row_word, decimal=decimal)
+    table = Table(place, title, headers, first_row, cells, numbers, row_word, decimal=decimal, remarks=remarks)
     if row_word == "line":
         _check_widths(table, body)
     return table
+
+
+def _remark(row: Row) -> str:
+    return " ".join(map(cell_text, row[:_CELLS_LOOKED_AT]))[:300]
 
 
 def _filled(row: Row) -> int:

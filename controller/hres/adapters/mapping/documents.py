@@ -152,9 +152,11 @@ def _list_table(items: list[Any], scope: _Scope) -> Iterator[Table]:
 
 
 def _leaves(node: Any, levels: int) -> Iterator[tuple[str, ...]]:
+    """What stands beside a nested table belongs with that, as Tibber's `current` does with `today`."""
     for key, value in _items(node):
         if isinstance(value, dict) and levels:
-            yield from ((key, *path) for path in _leaves(value, levels - 1))
+            if not any(isinstance(rows, list) and rows and isinstance(rows[0], dict) for rows in value.values()):
+                yield from ((key, *path) for path in _leaves(value, levels - 1))
         elif not isinstance(value, list):
             yield (key,)
 

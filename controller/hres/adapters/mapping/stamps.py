@@ -10,7 +10,7 @@ from datetime import date, datetime
 import numpy as np
 
 from hres.adapters.mapping.dates import YEARS, parse_dates, readings
-from hres.adapters.mapping.table import Cell, CellError
+from hres.adapters.mapping.table import Cell, CellError, cell_text
 from hres.config.series import DateOrder
 from hres.config.text import quoted
 from hres.model.arrays import Array
@@ -29,9 +29,23 @@ _ZONE_HOURS |= {"eet": 2, "eest": 3}
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
     r" ?(?:(?P<half>[ap])\.?m\.?|uhr|h)?"
-    rf" ?(?P<zone>{'|'.join(_ZONE_HOURS)})? ?(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?(?:\[[\w/+-]+\])?"
+    rf" ?\(?(?P<zone>{'|'.join(_ZONE_HOURS)})? ?"
+    # After an offset, the zone's name adds nothing.
+    r"(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?(?: [a-z]{3,5}| \([^()]+)?)?\)?(?:\[[\w/+-]+\])?"
 )
 _BEFORE_CLOCK = re.compile(r"(?:[ ,_]+(?:- |at )?|(?<=\d)t)(?=\d\d?(?:[:h]\d| ?[ap]\.?m|\.\d\d(?:\.\d\d)?$))")
+_REWRITES = tuple(
+    (re.compile(pattern), usual)
+    for pattern, usual in (
+        (r"^(\d{8})[:t ](\d\d)(\d\d)", r"\1 \2:\3"),  # 20260329:1400
+        (r"^(\d\d?:[\d:]+(?: ?[ap]m)?),? (.{6,})$", r"\2 \1"),  # 14:00 29/03/2026
+        (r"^(\D+\d\d?) (\d\d:[\d:]+(?: [a-z]{3,4})?) (\d{4})$", r"\1 \3 \2"),  # sun mar 29 14:00:00 cest 2026
+        (r"(?<=\d)[_t](\d\d)-(\d\d)-(\d\d)$", r" \1:\2:\3"),  # 2026-03-29_14-00-00
+        (r"/\d{4}-\d\d-\d\dt.*", ""),  # an ISO 8601 interval
+    )
+)
+_DOTTED_CLOCK = re.compile(r"[\d-]+[T ]\d\d\.")
+"""`14.30` is half past two, but Python takes it for 14:00:00.30."""
 _TIGHT_SPAN = re.compile(r" (\d\d?):(\d\d)-(\d\d?):(\d\d)$")
 _RANGE_END = re.compile(r"(?<=:\d\d)(?: [-–] |–| to | bis ).*")
 
@@ -49,7 +63,7 @@ def is_stamp(cell: Cell) -> bool:
     """Whether it spells a date, with or without a time of day."""
     if not isinstance(cell, str) or not 6 <= len(cell) <= _LONGEST_STAMP:
         return False
-    day, clock = _split(cell)
+    day, clock = split_stamp(cell)
     return bool(readings(day) and _clock(clock)) or _iso_stamps([cell]) is not None
 
 
@@ -65,21 +79,19 @@ def is_numeric_stamp(cell: Cell) -> bool:
     return _numeric_stamps([cell]) is not None
 
 
-def with_clock(dates: Sequence[Cell], clocks: Sequence[Cell]) -> list[Cell]:
-    """Joins two columns. A date that is left out repeats the one above, as in merged cells."""
-    days = {cell: _split(_text(cell))[0] for cell in set(dates)}
-    times = {cell: _clock_text(_text(cell)) for cell in set(clocks)}
-    joined: list[Cell] = []
-    day = ""
-    for date_cell, clock_cell in zip(dates, clocks, strict=True):
-        day = days[date_cell] or day
-        joined.append(f"{day} {times[clock_cell]}")
-    return joined
+def is_zone(text: str) -> bool:
+    """Whether it gives an offset, as `UTC`, `CEST` and `+02:00` do."""
+    clock = _clock(f"0:00 {text}")
+    return clock is not None and not math.isnan(clock[1])
+
+
+def has_offset(cell: Cell) -> bool:
+    return bool(re.search(r":\d\d(\.\d+)? ?(Z|[-+]\d\d:?\d\d)$|^\d{9,}", str(cell)))
 
 
 def parse_stamps(cells: Sequence[Cell], order: DateOrder | None) -> Stamps:
     if len(cells) > 1 and _are_spans(cells[0], cells[1]):
-        cells = [_text(cell).rpartition("-")[0] for cell in cells]
+        cells = [cell_text(cell).rpartition("-")[0] for cell in cells]
     return _numeric_stamps(cells) or _iso_stamps(cells) or _spelled_stamps(cells, order)
 
 
@@ -90,17 +102,6 @@ def _are_spans(first: Cell, second: Cell) -> bool:
         return False
     minutes = [(int(at[3]) - int(at[1])) * 60 + int(at[4]) - int(at[2]) for at in (one, other)]
     return (minutes[0] - minutes[1]) % 1440 == 0
-
-
-def _text(cell: Cell) -> str:
-    return cell.strip() if isinstance(cell, str) else f"{cell:.15g}"
-
-
-def _clock_text(text: str) -> str:
-    if text.isdecimal():
-        return f"{text}:00"
-    span = re.fullmatch(r"(\d\d?:\d\d) ?[-–] ?\d\d?:\d\d", text)
-    return span[1] if span else text or "?"
 
 
 def _numeric_stamps(cells: Sequence[Cell]) -> Stamps | None:
@@ -127,13 +128,15 @@ def _snapped(seconds: Array) -> Array:
 
 def _compact_stamps(cells: Sequence[Cell]) -> Stamps | None:
     """Such as 202603291400. Unix times that follow each other never all look like that."""
-    if not re.fullmatch(r"(199|20\d)\d[01]\d[0-3]\d(\d\d){0,3}", _text(cells[0])):
+    if not re.fullmatch(r"(199|20\d)\d[01]\d[0-3]\d(\d\d){0,3}", cell_text(cells[0])):
         return None
-    return _iso_stamps([f"{text[:8]}T{text[8:] or '00'}" for text in map(_text, cells)])
+    return _iso_stamps([f"{text[:8]}T{text[8:] or '00'}" for text in map(cell_text, cells)])
 
 
 def _iso_stamps(cells: Sequence[Cell]) -> Stamps | None:
     """The fast way, for a column that is ISO 8601 throughout."""
+    if _DOTTED_CLOCK.match(str(cells[0])):
+        return None
     try:
         moments = list(map(datetime.fromisoformat, cells))  # type: ignore[arg-type]
     except (ValueError, TypeError):
@@ -145,10 +148,11 @@ def _iso_stamps(cells: Sequence[Cell]) -> Stamps | None:
     return Stamps(seconds, np.array([zone is None for zone in zones]))
 
 
-def _split(text: str) -> tuple[str, str]:
+def split_stamp(text: str) -> tuple[str, str]:
     """The date and the time of day. Of a span such as `00:00 - 00:15`, the start."""
-    text = " ".join(unicodedata.normalize("NFKC", text[:_LONGEST_STAMP]).lower().split())
-    text = re.sub(r"^(\d{8})[:t ](\d\d)(\d\d)", r"\1 \2:\3", text) if text[:8].isdecimal() else text
+    text = " ".join(unicodedata.normalize("NFKC", text[:_LONGEST_STAMP]).lower().split()).strip("='\"")
+    for pattern, usual in _REWRITES:
+        text = pattern.sub(usual, text)
     day, *clock = _BEFORE_CLOCK.split(text, maxsplit=1)
     return day, clock[0] if clock else ""
 
@@ -158,7 +162,7 @@ def _split_all(texts: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:
     days, clocks = ([text.partition(" ")[part] for text in texts] for part in (0, 2))
     if all(map(readings, set(days))) and all(map(_clock, set(clocks))):
         return days, clocks
-    splits = list(map(_split, texts))
+    splits = list(map(split_stamp, texts))
     return [day for day, _ in splits], [clock for _, clock in splits]
 
 
@@ -185,7 +189,7 @@ def _offset_s(found: re.Match[str]) -> float:
 
 def _spelled_stamps(cells: Sequence[Cell], order: DateOrder | None) -> Stamps:
     """Each distinct date and time of day is worked out once."""
-    day_texts, clock_texts = _split_all(list(map(_text, cells)))
+    day_texts, clock_texts = _split_all(list(map(cell_text, cells)))
     if is_numeric_stamp(cells[0]) and not is_stamp(cells[0]):
         row = next((row for row, cell in enumerate(cells) if not is_numeric_stamp(cell)), len(cells) - 1)
         raise CellError(row, f"{quoted(cells[row])} is not a time like those above it", "Keep to one kind of stamp")

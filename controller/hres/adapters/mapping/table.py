@@ -1,12 +1,16 @@
 """What every source is brought to: named columns of cells."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Any, TypeAlias
 
 Cell: TypeAlias = str | float
 """An empty cell is an empty text."""
+
+
+def cell_text(cell: Cell) -> str:
+    return cell.strip() if isinstance(cell, str) else f"{cell:.15g}"
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,8 @@ class Table:
     """Where the source says which clock it keeps."""
     decimal: str | None = None
     """The mark that its syntax implies."""
+    remarks: Mapping[str, str] = field(default_factory=dict)
+    """The titles above it and the notes below it, by their place."""
     memo: dict[Any, Any] = field(default_factory=dict)
     """Its parsed times, which several series share."""
 

@@ -3,13 +3,22 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from hres.adapters.mapping.clock_columns import joined_stamps, tells_time_of_day
 from hres.adapters.mapping.columns import named_column, words_of
-from hres.adapters.mapping.stamps import is_clock, is_date_only, is_numeric_stamp, is_stamp, parse_stamps, with_clock
+from hres.adapters.mapping.remarks import fixed_offset, remarked_zone
+from hres.adapters.mapping.stamps import (
+    SECONDS_PER_DAY,
+    has_offset,
+    is_date_only,
+    is_numeric_stamp,
+    is_stamp,
+    parse_stamps,
+)
 from hres.adapters.mapping.table import Cell, CellError, Header, Table
 from hres.adapters.mapping.wall_clock import to_instants
 from hres.config.series import DataFormat, DateOrder, SeriesSource, Stamps
@@ -21,7 +30,6 @@ _START_WORDS = frozenset(
 )
 _END_WORDS = frozenset({"end", "ends", "ending", "to", "till", "until", "bis", "ende", "fine", "fin"})
 _TIME_WORDS = frozenset({"time", "timestamp", "date", "datetime", "ts", "dt", "unix", "epoch", "zeit", "datum", "data"})
-_HOUR_WORDS = frozenset({"hour", "hours", "stunde", "ora", "heure", "hora"})
 _DURATION = re.compile(r"PT(?:(\d{1,4})H)?(?:(\d{1,5})M)?")
 
 
@@ -58,16 +66,17 @@ def _timing(table: Table, source: SeriesSource, defaults: DataFormat, plant_zone
     columns = [named_column(table, name) for name in source.time_column] or _time_columns(table)
     if len(columns) > 2:
         raise InputError(table.place, "time_column lists more than two columns", "List the date and the time of day")
-    cells = table.cells(columns[0]) if len(columns) == 1 else with_clock(*map(table.cells, columns))
+    cells = joined_stamps(table, columns)
     order = source.date_order or defaults.date_order
     stamps = parse_stamps(cells, order)
     headers = [table.headers[index] for index in columns]
     marks = source.stamps or _marks_of(headers, stamps.marks_ends) or defaults.stamps or "start"
-    zone = _zone(source.timezone) or _zone_of(headers) or table.zone or _zone(defaults.timezone) or plant_zone
+    zone = _zone(source.timezone) or _zone_of(headers) or table.zone or _zone(defaults.timezone)
     times_s = stamps.seconds
     if stamps.local.any():
+        zone = zone or _unstated_zone(table, plant_zone, times_s)
         times_s = np.where(stamps.local, to_instants(times_s, zone, marks_ends=marks == "end"), times_s)
-    return Timing(times_s, marks, _lengths_s(table, columns[0], stamps.seconds, order), zone, cells)
+    return Timing(times_s, marks, _lengths_s(table, columns[0], stamps.seconds, order), zone or plant_zone, cells)
 
 
 def _time_columns(table: Table) -> list[int]:
@@ -75,20 +84,13 @@ def _time_columns(table: Table) -> list[int]:
     if not candidates:
         raise InputError(table.place, "no column holds times", "Name one with time_column in the series' entry")
     chosen = _preferred(table, candidates)
-    if len(chosen) > 1 and not all(map(_has_offset, (table.first_row[index] for index in chosen))):
+    if len(chosen) > 1 and not all(map(has_offset, (table.first_row[index] for index in chosen))):
         cause = f"the times may be in {' or '.join(repr(table.headers[index].name) for index in chosen)}"
         raise InputError(table.place, cause, "Name the right one with time_column in the series' entry")
-    clocks = [index for index, cell in enumerate(table.first_row) if _tells_hour(table.headers[index], cell)]
+    clocks = [index for index, cell in enumerate(table.first_row) if tells_time_of_day(table.headers[index], cell)]
+    clocks = [index for index in clocks if index != chosen[0]]
     lacks_clock = clocks and (is_date_only(table.first_row[chosen[0]]) or len(set(table.cells(chosen[0])[:2])) == 1)
     return [chosen[0], _preferred(table, clocks)[0]] if lacks_clock else chosen[:1]
-
-
-def _has_offset(cell: Cell) -> bool:
-    return bool(re.search(r":\d\d(\.\d+)? ?(Z|[-+]\d\d:?\d\d)$|^\d{9,}", str(cell)))
-
-
-def _tells_hour(header: Header, cell: Cell) -> bool:
-    return is_clock(cell) or (header.name.strip().lower() in _HOUR_WORDS and str(cell).strip()[:1].isdecimal())
 
 
 def _preferred(table: Table, columns: list[int]) -> list[int]:
@@ -99,7 +101,7 @@ def _preferred(table: Table, columns: list[int]) -> list[int]:
         {index for index in columns if not words[index] & _END_WORDS},
         {index for index in columns if words[index] & _TIME_WORDS},
         {index for index in columns if not is_date_only(table.first_row[index])},
-        {index for index in columns if "utc" in words[index] or _has_offset(table.first_row[index])},
+        {index for index in columns if "utc" in words[index] or has_offset(table.first_row[index])},
         {index for index in columns if words[index] <= _TIME_WORDS},
     ):
         columns = [index for index in columns if index in passing] or columns
@@ -119,10 +121,19 @@ def _zone(name: str | None) -> tzinfo | None:
 
 def _zone_of(headers: Sequence[Header]) -> tzinfo | None:
     """From a header such as `time (UTC)` or `Date GMT+1`."""
-    text = " ".join(header.name for header in headers).lower()
-    if found := re.search(r"(?:utc|gmt) ?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?(?!\d)", text):
-        return timezone(int(f"{found[1]}1") * timedelta(hours=int(found[2]), minutes=int(found[3] or 0)))
-    return UTC if any(words_of(Header(header.name)) & {"utc", "gmt"} for header in headers) else None
+    is_utc = any(words_of(Header(header.name)) & {"utc", "gmt"} for header in headers)
+    return fixed_offset(" ".join(header.name for header in headers)) or (UTC if is_utc else None)
+
+
+def _unstated_zone(table: Table, plant_zone: tzinfo, times_s: Array) -> tzinfo:
+    """That of a title or note, else the plant's. People write `UTC+1` for zones with summer time too."""
+    zone, place = remarked_zone(table) or (plant_zone, "")
+    if isinstance(zone, timezone) and zone.utcoffset(None):
+        moments = (datetime.fromtimestamp(day * SECONDS_PER_DAY, plant_zone) for day in set(times_s // SECONDS_PER_DAY))
+        if any(moment.utcoffset() != zone.utcoffset(None) for moment in moments):
+            remedy = "Set timezone in the config's data section; Etc/GMT-1 is UTC+1 all year"
+            raise InputError(place, f"{zone} may or may not mean a zone with summer time", remedy)
+    return zone
 
 
 def _lengths_s(table: Table, time_column: int, written_s: Array, order: DateOrder | None) -> Array:

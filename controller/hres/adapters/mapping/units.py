@@ -39,9 +39,13 @@ _UNITS = {
 }
 _CENTS = r"(?:€|eur|euro)?(?:c|ct|cts|cents?)€?|¢|p|pence|øre|öre|ore|rp\.?"
 _MONEY = r"[€$£¥]|euro?|usd|gbp|chf|nok|sek|dkk|kr|pln|czk|huf|ron|aud|cad|nzd|jpy|cny|inr|brl|zar"
-_PRICE = re.compile(rf"(?:(?P<cents>{_CENTS})|{_MONEY})?(?:/(?P<prefix>[kmg]?)wh)?")
-_PER_PERIOD = re.compile(r"(?<=wh)/(period|step|interval|\d+min)$")
-_BRACKETS = re.compile(r"[(\[]([^()\[\]]{1,20})[)\]]")
+_OTHER_MONEY = r"(?:[a-z]{3}|[^\x00-\x7f]{1,3})(?=/)"
+"""Any other code or sign, or a € that was saved in another encoding."""
+_PRICE = re.compile(rf"(?:(?P<cents>{_CENTS})|{_MONEY}|{_OTHER_MONEY})?(?:/(?P<prefix>[kmg]?)wh)?")
+_PER_PERIOD = re.compile(r"(?<=wh)/(period|step|interval|quarter-?hour|\d+-?min(ute)?s?)$")
+_PER_HOUR = re.compile(r"(?<=w)h/1?h(our)?$")
+_BRACKETS = re.compile(r"[(\[]([^()\[\],;]{1,24})(?:[,;][^()\[\]]{1,30})?[)\]]")
+"""A remark may follow the unit, as in `(EUR/MWh, net)`."""
 _LONGEST_UNIT_WORDS = 3
 
 
@@ -56,7 +60,7 @@ def parse_unit(text: str, wanted: str | None = None) -> Unit | None:
             return Unit(wanted, price.factor)
     if wanted == PRICE and (price := _price(spelling) or _price(f"/{spelling}")):
         return price
-    return _UNITS.get(_PER_PERIOD.sub("", spelling)) or _price(spelling)
+    return _UNITS.get(_PER_HOUR.sub("", _PER_PERIOD.sub("", spelling))) or _price(spelling)
 
 
 def split_header(header: str, wanted: str) -> tuple[str, Unit | None]:
@@ -83,7 +87,7 @@ def _endings(header: str) -> Iterator[tuple[str, str]]:
 
 def _spelling(text: str) -> str:
     text = unicodedata.normalize("NFKC", text.replace("º", "°")).lower()
-    return re.sub(r"[\s^_]", "", re.sub(r"(?:^|[\s_-])per[\s_-]", "/", text))
+    return re.sub(r"[\s^_]", "", re.sub(r"(?:^|[\s_-])(?:per|pro)[\s_-]", "/", text))
 
 
 def _price(spelling: str) -> Unit | None:

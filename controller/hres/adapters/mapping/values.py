@@ -7,7 +7,8 @@ import numpy as np
 from hres.adapters.mapping.columns import unit_of
 from hres.adapters.mapping.numbers import decimal_mark, is_number, parse_numbers
 from hres.adapters.mapping.presets import Service, for_column
-from hres.adapters.mapping.table import CellError, Header, Table
+from hres.adapters.mapping.remarks import remarked_unit
+from hres.adapters.mapping.table import CellError, Table
 from hres.adapters.mapping.units import Unit, parse_unit
 from hres.adapters.mapping.wanted import Wanted
 from hres.config.text import quoted
@@ -33,7 +34,7 @@ def _converted(table: Table, index: int, wanted: Wanted, service: Service) -> tu
     if len(huge := np.flatnonzero(np.abs(values) > LARGEST_VALUE)):
         cause = f"{quoted(cells[huge[0]])} passes the limit of {LARGEST_VALUE:g}"
         raise CellError(int(huge[0]), cause, "Correct the cell or leave it empty")
-    unit = configured_unit(wanted) or _stated_unit(table.headers[index], in_cells, wanted, service)
+    unit = configured_unit(wanted) or _stated_unit(table, index, in_cells, wanted, service)
     if unit is None or unit.base != wanted.input.unit:
         cause = f"the unit of column {quoted(table.headers[index].name)} does not convert to '{wanted.input.unit}'"
         raise InputError(table.place, cause, f"Set the right column or unit under {wanted.entry}")
@@ -51,8 +52,14 @@ def configured_unit(wanted: Wanted) -> Unit | None:
     return unit
 
 
-def _stated_unit(header: Header, in_cells: str, wanted: Wanted, service: Service) -> Unit | None:
-    base = wanted.input.unit
+def _stated_unit(table: Table, index: int, in_cells: str, wanted: Wanted, service: Service) -> Unit | None:
+    header, base = table.headers[index], wanted.input.unit
     # A bare currency sign in the cells says less than a header's EUR/MWh.
     stated = parse_unit(in_cells, base) if in_cells.strip("€$£") else None
-    return stated or unit_of(header, base) or parse_unit(for_column(service.units, header.name) or base, base)
+    if stated := stated or unit_of(header, base):
+        return stated
+    known = for_column(service.units, header.name)
+    if not known and (remarked := remarked_unit(table, base)):
+        cause = f"this names the unit {quoted(remarked[0])}, which may or may not be that of {quoted(header.name)}"
+        raise InputError(remarked[1], cause, f"Set {wanted.entry}.unit, or put the unit in the column's header")
+    return parse_unit(known or base, base)

@@ -10,7 +10,7 @@ from typing import Any
 
 from hres.adapters.data_files.limits import MAX_FILE_BYTES
 from hres.adapters.data_files.spreadsheet import read_sheets
-from hres.adapters.mapping.table import Cell
+from hres.adapters.mapping.table import Cell, cell_text
 from hres.config import Config, parse_config
 from hres.config.source import Source
 from hres.config.text import quoted, read_bytes
@@ -44,21 +44,17 @@ def load_workbook_config(path: Path) -> Config:
     return parse_config(document, path.absolute().parent, Source(str(path), positions))
 
 
-def _text(cell: Cell) -> str:
-    return cell.strip() if isinstance(cell, str) else f"{cell:.15g}"
-
-
 def _settings(title: str, rows: Sequence[Sequence[Cell]]) -> Iterator[_Setting]:
     """The rows below the header that have both a key and a value."""
     columns = None
     for number, row in enumerate(rows, 1):
         if columns:
-            key, cell = _text(row[columns[0]]), row[columns[1]]
-            if key and _text(cell) and not key.startswith("#"):
+            key, cell = cell_text(row[columns[0]]), row[columns[1]]
+            if key and cell_text(cell) and not key.startswith("#"):
                 yield _Setting(key, cell, f"sheet {title}, row {number}")
         elif number > 50:
             return
-        elif set(HEADER) <= set(names := [_text(cell).lower() for cell in row]):
+        elif set(HEADER) <= set(names := [cell_text(cell).lower() for cell in row]):
             columns = [names.index(name) for name in HEADER]
 
 
@@ -66,7 +62,7 @@ def _placed(title: str, settings: Sequence[_Setting]) -> Iterator[tuple[list[str
     """Each setting with its keys from the top of the config. A device's name is its `name` row, else its sheet's."""
     by_key = {setting.key: setting for setting in settings}
     is_device = "type" in by_key or "name" in by_key
-    above = ["devices", _text(by_key["name"].cell) if "name" in by_key else title] if is_device else []
+    above = ["devices", cell_text(by_key["name"].cell) if "name" in by_key else title] if is_device else []
     for setting in settings:
         if setting.key != "name":
             yield [*above, *setting.key.split(".", MAX_NESTING)], setting
