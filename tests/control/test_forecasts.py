@@ -120,6 +120,20 @@ def test_a_series_that_nobody_supplies_is_learnt_from_measurements_and_scored():
     assert rig.decision.forecast_scores["load_kw"].built_in == approx(0, abs=1e-9)
 
 
+def test_a_built_in_series_holds_its_latest_reading_until_there_is_history():
+    rig = home(inputs={"series": {"load_kw": {"built_in": True}}})
+    assert [problem.code for problem in rig.controller.waiting_for(rig.memory, rig.now_s)] == ["forecast_missing"]
+    rig.read("house", power_kw=3)
+    assert not rig.controller.waiting_for(rig.memory, rig.now_s)
+    rig.step()
+    assert rig.forecast("load_kw") == approx(3)
+    assert "latest reading" in rig.problem("forecast_estimated").message
+    rig.wait_a_step().read("house", power_kw=5)
+    rig.step()
+    rig.step("14:00")  # The meter has long been silent.
+    assert rig.forecast("load_kw") == approx(5)
+
+
 def test_measured_power_corrects_the_next_hour():
     rig = home()
     rig.supply(load_kw=2)

@@ -8,7 +8,7 @@ import numpy as np
 from hres.control import forecaster, records
 from hres.control.decision import Problem, Severity
 from hres.control.gauges import Sighting
-from hres.control.memory import Forecast, Memory
+from hres.control.memory import Forecast, Memory, Record
 from hres.control.settings import HorizonSettings
 from hres.control.site import Site
 from hres.control.supply import bare_number, forecast_topic, supplied
@@ -43,6 +43,8 @@ class _Cover:
     """Before the first that nobody supplied."""
     known_steps: int
     """Before the first that cannot be estimated either."""
+    is_held: bool
+    """There is too little history yet, so its latest reading stands in."""
 
 
 def look_ahead(
@@ -110,7 +112,16 @@ def _cover(site: Site, memory: Memory, series: str, horizon: Horizon, sighting: 
         own = forecaster.forecast(record, horizon.start_s, horizon.end_s, horizon.zone, facts.follows_sun)
         estimates = own.means(horizon.edges_s)
         values = np.where(np.isnan(values), estimates.round() if facts.is_flag else estimates, values)
-    return _Cover(values.clip(facts.lowest, facts.highest), supplied_steps, _leading_known(values))
+    is_held = facts.settings.built_in and bool(np.isnan(values).any())
+    if is_held:
+        latest = sighting.value if sighting else _last_recorded(memory.records.get(series))
+        values = np.where(np.isnan(values), np.round(latest) if facts.is_flag else latest, values)
+    return _Cover(values.clip(facts.lowest, facts.highest), supplied_steps, _leading_known(values), is_held)
+
+
+def _last_recorded(record: Record | None) -> float:
+    known = record.values[np.isfinite(record.values)] if record else np.empty(0)
+    return float(known[-1]) if len(known) else np.nan
 
 
 def _leading_known(values: Array) -> int:
@@ -141,10 +152,15 @@ def _problems(
     if cover.known_steps == 0:
         cause = "has no value for the present" if forecast else "has never arrived"
         message = f"{topic} {cause}, and there is too little history to estimate it"
+        if cover.is_held:
+            message = f"{series} is learnt from measurements, and there has been none yet"
         yield Problem("forecast_missing", Severity.ERROR, topic, now_s, message)
     elif cover.known_steps < wanted.steps:
         message = f"{topic} ends at {at(cover.known_steps)}, and so does the plan"
         yield Problem("forecast_short", Severity.WARNING, topic, now_s, message)
+    elif cover.supplied_steps < wanted.steps and cover.is_held:
+        message = f"{series} is estimated by its latest reading, until there is enough history"
+        yield Problem("forecast_estimated", Severity.WARNING, topic, now_s, message)
     elif cover.supplied_steps < wanted.steps and not site.series[series].settings.built_in:
         severity = Severity.WARNING if cover.supplied_steps < needed_steps else Severity.INFO
         message = f"from {at(cover.supplied_steps)} on, {series} is estimated from its history"

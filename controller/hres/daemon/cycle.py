@@ -107,7 +107,7 @@ class Cycle:
         self._announcer.answers(self._inbox.enquiries.take_ready(self._steps.memory))
         if self._inbox.enquiries:
             self._replanning.ask("a dispatch request", urgent=True)
-        if not self._has_forecasts and (self._starting or batch.forecasts):
+        if not self._has_forecasts and (self._starting or batch.forecasts or batch.readings):
             self._look_for_forecasts(now_s)
 
     def _look_for_forecasts(self, now_s: float) -> None:

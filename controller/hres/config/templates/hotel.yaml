@@ -30,7 +30,7 @@ fuels:
 
 inputs:
   series:
-    load_kw: {built_in: true}  # learnt from the meter; supply a forecast on the first day
+    load_kw: {built_in: true}  # learnt from the meter
 
 devices:
   roof:

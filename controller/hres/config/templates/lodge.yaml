@@ -25,7 +25,7 @@ fuels:
 
 inputs:
   series:
-    load_kw: {built_in: true}  # learnt from the devices' power; supply a forecast on the first day
+    load_kw: {built_in: true}  # learnt from the devices' power
 
 devices:
   panels:
