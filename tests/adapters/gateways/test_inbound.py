@@ -268,3 +268,14 @@ def test_every_field_of_every_device_can_be_mapped():
 def test_a_wrong_entry_is_named(entries, message):
     with pytest.raises(InputError, match=rf"measurements\..*{message}"):
         Ear(measurements=entries)
+
+
+def test_a_problem_is_shown_under_the_gateways_topic():
+    power, soc = {"battery.power_kw": {"topic": "bms/power"}}, {"battery.soc": {"topic": "bms/soc"}}
+    topics = Mappings.of(config_with(measurements=power | soc, series={"price": {"topic": "spot/+"}})).topics
+    subjects = ("measurement/battery", "forecast/price", "forecast/pv_kw")
+    assert [topics.of_subject(subject) for subject in subjects] == ["bms/soc", "spot/+", "hres/site/forecast/pv_kw"]
+    assert "bms/soc, bms/power" in topics.with_sources("measurement/battery", "measurement/battery is 1 h old")
+    # Its SOC is still expected on the plant's own topic.
+    topics = Mappings.of(config_with(measurements=power)).topics
+    assert topics.of_subject("measurement/battery") == "hres/site/measurement/battery"

@@ -67,6 +67,10 @@ def test_the_plant_is_controlled_by_config_alone(rig):
     assert 0.2 < plan["devices"]["battery"]["soc"][0] < 0.27
     assert plan["devices"]["roof"]["power_kw"][31:33] == [0, 0.5]
     assert "bad_payload" not in json.dumps(rig.payloads("status"))
+    assert "latest reading" in rig.wait_problem("forecast_estimated")[1]["message"]
+
+    rig.client.publish("solcast/forecasts", "[1, 2")
+    assert rig.wait_problem("bad_payload")[1]["subject"] == "solcast/forecasts"
 
     then(lambda: rig.command("pause"), released)
     then(lambda: rig.command("resume"), charging)

@@ -46,6 +46,7 @@ class InputListener:
         self.inputs = [Input(inlet.entry, inlet.route, is_mapped=True) for inlet in mappings.inlets]
         self.inputs += [Input(route.subject, route, is_mapped=False) for route in own]
         self.trouble: str | None = None
+        self._topics = endpoint.topics
         self._controller = Controller(config.plant, config.horizon, config.inputs)
         self._site, self._memory, self._lock = Site(config.plant, config.inputs), Memory(), threading.Lock()
         self._keepalives, self._next_keepalive_s = mappings.keepalives, 0.0
@@ -87,7 +88,7 @@ class InputListener:
             released = watch.unwatched(self._site, self._memory, now_s)
             sensors = watch.sensor_problems(self._site, self._memory, released, now_s)
             problems = [*self._controller.waiting_for(self._memory, now_s), *sensors]
-        return {problem.subject: problem.message for problem in problems}
+        return {one.subject: self._topics.with_sources(one.subject, one.message) for one in problems}
 
     def _ask_for_values(self) -> None:
         self._next_keepalive_s = time.monotonic() + KEEPALIVE_S

@@ -1,8 +1,8 @@
 """All that a config maps onto other people's topics."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from urllib.parse import unquote
 
@@ -23,6 +23,7 @@ from hres.config.text import choose_from, quoted
 from hres.control.decision import Rejection
 from hres.control.site import Site
 from hres.daemon.inbox import Arrival
+from hres.model.declaration import State
 from hres.model.errors import InputError
 from hres.model.meter import GRID
 
@@ -44,6 +45,8 @@ class Mappings:
     keepalives: Sequence[str]
     own_routes: Sequence[Route]
     """Those of the plant's own topics, but for any that an entry has taken over."""
+    topics: Topics
+    """The plant's own, knowing which inputs are mapped."""
 
     @classmethod
     def of(cls, config: Config) -> "Mappings":
@@ -78,7 +81,30 @@ def _mappings(config: Config) -> Mappings:
     _check_clashes(config, inlets, outlets)
     keepalives = [topic for one in inlets for topic in keepalive_topics(one.preset, [one.route.topic], one.entry)]
     taken = {inlet.route.topic for inlet in inlets}
-    return Mappings(inlets, outlets, list(dict.fromkeys(keepalives)), [one for one in own if one.topic not in taken])
+    kept = [route for route in own if route.topic not in taken]
+    return Mappings(
+        inlets, outlets, list(dict.fromkeys(keepalives)), kept, replace(topics, mapped=_sources(config, site))
+    )
+
+
+def _sources(config: Config, site: Site) -> dict[str, list[str]]:
+    """By subject. A store's problems are about its level, so it only counts as mapped if that is."""
+    sources = {f"forecast/{name}": list(source.topic) for name, source in config.series.items() if source.topic}
+    for device in (*config.plant.devices, GRID):
+        fields = {
+            name.rpartition(".")[2]: source.topic
+            for name, source in config.measurements.items()
+            if name.rpartition(".")[0] == device
+        }
+        levels = [field for state in _states(site, device) for field in (state.name, *state.sensors)]
+        if leading := [field for field in levels or fields if field in fields]:
+            topics = (topic for field in (*leading, *fields) for topic in fields[field])
+            sources[f"measurement/{device}"] = list(dict.fromkeys(topics))
+    return sources
+
+
+def _states(site: Site, device: str) -> Iterable[State]:
+    return site.equipment[device].states.values() if device in site.equipment else ()
 
 
 def _forecast_inlets(config: Config, topics: Topics, readers: Mapping[str, Reader]) -> Iterator[Inlet]:
@@ -110,8 +136,7 @@ def _measurement_inlets(config: Config, site: Site, topics: Topics, readers: Map
 
 def _unit(site: Site, device: str, field: str) -> str:
     """A store's sensors have names of the user's choice, and the unit of its level."""
-    states = site.equipment[device].states.values() if device in site.equipment else ()
-    return unit_of_field(next((state.name for state in states if field in state.sensors), field))
+    return unit_of_field(next((state.name for state in _states(site, device) if field in state.sensors), field))
 
 
 def _field_readers(topics: Topics, device: str, readers: Mapping[str, Reader]) -> dict[str, Reader]:

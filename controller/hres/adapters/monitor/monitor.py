@@ -6,11 +6,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 
+from hres.adapters.gateways.mappings import Mappings
 from hres.adapters.monitor.devices import doings
 from hres.adapters.monitor.summary import summary_document
 from hres.adapters.monitor.view import Planned, View
 from hres.adapters.mqtt.link import MqttLink
-from hres.adapters.mqtt.topics import Topics
 from hres.adapters.state.journal_file import JournalFile
 from hres.config import Config
 from hres.control.decision import ControlState, Decision, Source
@@ -38,7 +38,7 @@ class Monitor(Observer):
         self._site = cache(partial(Site, config.plant, config.inputs))  # Late, as it runs the plugins' code.
         self._pulse_s, self._connections = time.monotonic(), 0
         self.now_s = now_s
-        self.view = View(config.plant, Topics.of(config.plant, config.mqtt), file.load().as_of(now_s(), config.plant))
+        self.view = View(config.plant, Mappings.of(config).topics, file.load().as_of(now_s(), config.plant))
         self.status = Status(ControlState.STARTING, (), now_s())
 
     @property
@@ -54,7 +54,7 @@ class Monitor(Observer):
 
     def reconfigure(self, config: Config) -> None:
         self._site = cache(partial(Site, config.plant, config.inputs))
-        self.view = View(config.plant, Topics.of(config.plant, config.mqtt), self.view.journal, steps=self.view.steps)
+        self.view = View(config.plant, Mappings.of(config).topics, self.view.journal, steps=self.view.steps)
 
     def deciding(self, memory: Memory) -> None:
         self._before = memory

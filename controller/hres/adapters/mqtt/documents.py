@@ -39,7 +39,7 @@ def status_document(status: Status, topics: Topics, zone: ZoneInfo) -> dict[str,
             "severity": problem.severity.value,
             "subject": topics.of_subject(problem.subject),
             "since": iso_time(problem.since_s, zone),
-            "message": problem.message,
+            "message": topics.with_sources(problem.subject, problem.message),
         }
         for problem in status.problems
     ]

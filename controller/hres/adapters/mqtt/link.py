@@ -32,12 +32,12 @@ class Endpoint:
 
     @classmethod
     def of(cls, config: Config) -> "Endpoint":
-        topics = Topics.of(config.plant, config.mqtt)
         try:
             credentials = read_credentials(config.mqtt, config.folder)
         except InputError as error:
             raise config.source.locate(error) from None
-        return cls(config, topics, Mappings.of(config), credentials)
+        mappings = Mappings.of(config)
+        return cls(config, mappings.topics, mappings, credentials)
 
     @property
     def settings(self) -> MqttSettings:

@@ -1,7 +1,8 @@
 """The names of a plant's topics."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Literal
 from urllib.parse import quote
 
@@ -19,6 +20,8 @@ def level(name: str) -> str:
 @dataclass(frozen=True)
 class Topics:
     prefix: str
+    mapped: Mapping[str, Sequence[str]] = field(default_factory=dict, compare=False)
+    """By subject: the gateways' topics that an input comes from, the one that matters most first."""
 
     @classmethod
     def of(cls, plant: Plant, settings: MqttSettings) -> "Topics":
@@ -38,8 +41,15 @@ class Topics:
 
     def of_subject(self, subject: str) -> str:
         """The whole topic, if a problem's subject is an input; else the subject as it is."""
+        if subject in self.mapped:
+            return self.mapped[subject][0]
         kind, _, name = subject.partition("/")
         return f"{self.prefix}/{kind}/{level(name)}" if name and kind in ("forecast", "measurement") else subject
+
+    def with_sources(self, subject: str, message: str) -> str:
+        """A problem's message names the plant's own topic. This adds those that are mapped onto it."""
+        sources = self.mapped.get(subject)
+        return f"{message} ({subject} comes from {', '.join(sources)})" if sources and subject in message else message
 
     @property
     def command_response(self) -> str:
