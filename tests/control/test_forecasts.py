@@ -29,6 +29,14 @@ def test_an_update_replaces_only_the_periods_that_it_covers():
     assert rig.forecast("load_kw")[:5] == approx([2, 5, 0, 2, 2])
 
 
+def test_a_month_that_is_sent_once_lasts_the_month():
+    rig = home()
+    rig.supply(load_kw=[5, 6] * 360)
+    rig.now_s += 20 * 86_400
+    rig.step()
+    assert rig.forecast("load_kw")[:8] == approx([5] * 4 + [6] * 4)
+
+
 def test_a_short_gap_is_bridged_and_a_forecast_that_begins_soon_is_drawn_back():
     rig = home("10:07")
     rig.supply("10:15", 15, load_kw=[1, math.nan, math.nan, 4] + [0] * 60)

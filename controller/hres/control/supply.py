@@ -17,6 +17,8 @@ from hres.model.series import Series
 
 KEPT_PAST_S = 3 * SECONDS_PER_HOUR
 KEPT_AHEAD_S = (LONGEST_HORIZON_HOURS + 24) * SECONDS_PER_HOUR
+KEPT_AHEAD_STEPS = 3840
+"""Whichever of the two reaches further counts."""
 MAX_PERIODS = 4096
 """More than this are averaged into steps."""
 
@@ -74,7 +76,7 @@ def _merge(site: Site, memory: Memory, update: ForecastUpdate, values: Array, no
         if periods.starts_s[0] < now_s:
             record = records.moved_on(site, memory.records.get(update.series), now_s)
             memory.records[update.series] = records.filled(record, periods, now_s)
-        kept_s = now_s - KEPT_PAST_S, now_s + KEPT_AHEAD_S
+        kept_s = now_s - KEPT_PAST_S, now_s + max(KEPT_AHEAD_S, KEPT_AHEAD_STEPS * 60 * site.plant.step_minutes)
         periods = periods.between(*kept_s)
         merged = _compact(site, old.periods.between(*kept_s).updated(periods))
         new = replace(old, received_s=update.received_s, periods=merged)
