@@ -9,4 +9,4 @@ class InputError(ValueError):
         self.place, self.cause, self.remedy = place, cause, remedy
 
     def __str__(self) -> str:
-        return f"{self.place}: {self.cause}. {self.remedy}."
+        return f"{self.place}: {self.cause}. {self.remedy}{'' if self.remedy.endswith('?') else '.'}"
