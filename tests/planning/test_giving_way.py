@@ -120,7 +120,8 @@ def test_a_target_is_met_however_dear_the_start_that_it_takes(start_cost):
 
 
 def test_a_full_stratified_tank_is_no_dump():
-    tank = {"type": "heat_tank", "feeds": "heating", "volume_l": 200, "min_c": 50, "max_c": 90, "initial_c": 88}
+    tank = {"type": "heat_tank", "model": "stratified", "feeds": "heating", "volume_l": 200, "loss_kw_per_k": 0}
+    tank |= {"min_c": 50, "max_c": 90, "initial_c": 88, "ambient_c": 20}
     chp = generator(type="chp", feeds="tank", total_efficiency=0.9, min_load=0.5)
     devices = {"site": load(8), "heating": {"type": "heat_load", "demand_kw": 1}, "tank": tank, "chp": chp}
     assert given_up(devices) == {"above_band", "unmet_electricity"}
@@ -135,5 +136,7 @@ def test_must_run_gives_way_before_may_run_whatever_the_prices():
 def test_a_run_is_not_begun_for_heat_if_it_would_have_to_be_cut_short():
     chp = generator(type="chp", feeds="heating", nominal_kw=500, total_efficiency=0.9, min_up_minutes=90, may_run="may")
     devices = {"heating": {"type": "heat_load", "demand_kw": 300}, "chp": chp}
-    plan = checked_plan(case_of(devices, {"may": [1] * 4 + [0] * 4}, grid={}, hours=2))
+    plan = checked_plan(
+        case_of(devices, {"may": [1] * 4 + [0] * 4}, grid={"import_limit_kw": 0, "export_limit_kw": 900}, hours=2)
+    )
     assert {shortfall.code for shortfall in plan.shortfalls} == {"unmet_heat"}
