@@ -185,3 +185,35 @@ def test_only_the_first_step_counts():
     devices = {"site": load(), "battery": battery(), "diesel": generator(min_load=0.3)}
     now, later = (ruling(devices, forecasts={"load_kw": np.array([4, kw, kw, kw])}, grid=STAND_ALONE) for kw in (0, 14))
     assert now.orders == later.orders
+
+
+def test_a_fuels_daily_quantity_is_used_but_not_passed():
+    fuels = {"gas": {"price_per_net_kwh": 0.05}, "biogas": {"price_per_net_kwh": 0, "max_per_day": 200}}
+    engine = chp() | {"fuel": "biogas", "min_up_minutes": 60}
+    spans = run_day({"heating": heat_load(20), "boiler": boiler(), "chp": engine}, fuels=fuels)
+    burnt_kwh = [span.outcome.outputs["chp"]["fuel_kw"] * span.hours for span in spans]
+    assert 200 - max(burnt_kwh) <= sum(burnt_kwh) <= 200
+    assert not any(span.outcome.surplus_kw for span in spans)
+
+
+POOL = """
+from hres.model import *
+
+class Pool(Device):
+    type_name = "pool"
+
+    def declare(self, context):
+        water = State("water_c", "°C", 26.1, 20, ELECTRICITY, 5, 40, band=(26, 29))
+        return Declaration(controls=[Control(SETPOINT, Role.SCHEDULED, ELECTRICITY)], states=[water])
+
+    def physics(self, context, controls, states):
+        power_kw = 10 * controls[SETPOINT]
+        water_c = states["water_c"] + (power_kw - 4) * context.hours / 20
+        return Response({ELECTRICITY: -power_kw}, {"water_c": water_c}, outputs={"power_kw": power_kw})
+"""
+
+
+def test_a_scheduled_device_with_a_store_of_its_own_is_kept_in_its_band(tmp_path):
+    (plugin := tmp_path / "pool.py").write_text(POOL, encoding="utf-8")
+    spans = run_day({"pool": {"type": "pool"}}, hours=2, plugins=[str(plugin)])
+    assert [span.outcome.outputs["pool"]["power_kw"] for span in spans] == approx([0, 0] + [4] * 6, abs=1e-3)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from hres.control.rules.locks import cycle_control, starts_ahead_of_time, switch_lock
+from hres.control.rules.rations import ration_locks
 from hres.model.declaration import ELECTRICITY, SETPOINT, Role, State
 from hres.model.discrete import Breaks, History, Job
 from hres.model.meter import GRID, NET_EXPORT
@@ -51,6 +52,7 @@ class Draft:
             for name, unit in self.units.items()
             if unit.switching and (lock := switch_lock(unit.switching, self.histories[name], self.step))
         }
+        self.locks |= ration_locks(self.units, self.histories, self.locks)
         self.orders: dict[str, Order] = {}
         self.reasons: dict[str, str] = {}
         self.cycling: set[str] = set()
@@ -119,7 +121,8 @@ class Draft:
         if control.role is Role.CURTAILABLE:
             return Release(), "gives what it can"
         if control.role is Role.SCHEDULED:
-            return OFF, "off: not needed"
+            value = _keeping_its_band(unit)
+            return (Hold(value), "on: it would leave its band") if value else (OFF, "off: not needed")
         if control.role is Role.STORE and control.bus == ELECTRICITY:
             return Follow(
                 0.0, upper=self._most_discharge(unit), export_kw=0.0
@@ -148,6 +151,13 @@ class Draft:
             lower = max(order.lower, unit.min_load) if unit.switching else order.lower
             return replace(order, value=value, lower=min(lower, value))
         return order
+
+
+def _keeping_its_band(unit: Unit) -> float:
+    """For a device with a store of its own, such as a pool. Deadlines have their own rule."""
+    if not unit.part.declaration.states or unit.part.has_deadlines:
+        return 0
+    return clip(0.0, unit.in_band(unit.possible(unit.spans[SETPOINT])))
 
 
 def running(unit: Unit, value: float = 0, upper: float = 1) -> Follow:
