@@ -6,6 +6,8 @@ import pytest
 from pytest import approx
 
 from hres.control.decision import Mode, Source
+from hres.control.inputs import Enquiry, StepInputs
+from hres.model.commitments import DispatchRequest
 from tests.support.control import BATTERY, ENGINE, HEATING, HOUSE, ISLAND, ROOF, Rig, at
 
 VAN = {"type": "flexible_load", "energy_kwh": 20, "min_kw": 4, "max_kw": 10, "window": ["09:00", "14:00"]}
@@ -230,3 +232,87 @@ def test_a_series_of_min_soc_is_not_taken_for_a_flag():
     rig.supply(buy=0.2, load_kw=9, floor=0.45)
     assert rig.step().setpoints["battery"].power_kw == approx(0.05 * 20 * 0.95 * 4)
     assert not rig.controller._site.series["floor"].is_flag
+
+
+def test_in_an_outage_a_silent_battery_releases_the_island_that_it_forms():
+    rig = Rig({"site": HOUSE, "engine": ENGINE, "battery": BATTERY | {"measured": True}}, optimise=False)
+    rig.supply(buy=0.05, load_kw=6)
+    assert rig.step().setpoints["engine"].mode is Mode.POWER
+    rig.read("grid", outage=1)
+    assert {told.mode for told in rig.step().setpoints.values()} == {Mode.RELEASE}
+    assert rig.read("battery", soc=0.5).replan_because
+    assert Mode.RELEASE not in {told.mode for told in rig.step().setpoints.values()}
+
+
+def test_an_island_with_one_battery_in_hand_does_not_count_on_a_silent_one():
+    rig = Rig({"site": HOUSE, "old": BATTERY | {"measured": True}, "new": BATTERY}, "23:00", **ISLAND)
+    rig.supply(load_kw=6)
+    assert (rig.step().situation.holds["old"].any(), rig.told("new").power_kw) == (False, approx(6))
+
+
+def test_no_request_is_taken_on_during_an_outage():
+    rig = Rig({"site": HOUSE, "engine": ENGINE}, "22:00")
+    rig.supply(buy=0.05, load_kw=6)
+    rig.read("grid", outage=1)
+    asked = Enquiry("a", DispatchRequest("a", at("23:00"), at("23:30"), 2, 0.5, 0))
+    (answer,) = rig.controller.step(StepInputs(rig.now_s, enquiries=(asked,)), rig.memory, rig.planner)[0].answers
+    assert (answer.accepted, answer.reason) == (False, "the plant does not trade with a grid")
+
+
+HYBRID = BATTERY | {"inverter_kw": 8, "inverter_pv": "roof"}
+
+
+@both_ways
+def test_an_override_keeps_within_a_hybrid_inverter(optimise):
+    rig = Rig({"site": HOUSE, "roof": ROOF, "battery": HYBRID}, "22:00", optimise)
+    rig.supply(buy=0.2, load_kw=12, pv_kw=0)
+    for setpoint in (1, -1):
+        assert "inverter_kw allows only" in rig.command("override", "battery", setpoint, "23:00").reason
+    assert rig.command("override", "battery", 0.8, "23:00").accepted
+    rig.supply(pv_kw=5)
+    assert (rig.step("22:15").setpoints["battery"].power_kw, rig.told("roof").power_kw) == approx((3, 5), abs=1e-3)
+
+
+def test_an_override_cannot_lift_a_bar_or_charge_an_absent_van():
+    rig = Rig({"van": VAN, "battery": BATTERY | {"charge_from_grid": False}}, optimise=False)
+    rig.supply(buy=0.2)
+    rig.read("van", present=0)
+    assert "charge_from_grid allows only 0.00 to" in rig.command("override", "battery", -1, "11:00").reason
+    assert "it cannot run now" in rig.command("override", "van", 1, "11:00").reason
+
+
+@pytest.mark.parametrize(("keys", "state"), [({"commanded": False}, "auto"), ({}, "manual")])
+def test_arrays_that_are_left_alone_are_clipped_by_their_inverter_and_overfill_no_battery(keys, state):
+    full = HYBRID | {"initial_soc": 0.95, "inverter_pv": ["roof", "shed"]}
+    rig = Rig({"site": HOUSE, "roof": ROOF | keys, "shed": ROOF | keys, "battery": full}, "22:00")
+    rig.supply(buy=0.2, load_kw=2, pv_kw=[6] * 23 + [3])
+    rig.read("roof", state=state)
+    rig.read("shed", state=state)
+    plan = rig.step().plan
+    assert (list(plan.shortfalls), rig.told("battery").power_kw) == ([], approx(0, abs=1e-3))
+    assert plan.devices["shed"]["power_kw"] == approx([4] * 4 + [3] * 4)
+
+
+@pytest.mark.parametrize(("min_kw", "needed_kwh", "given_kwh"), [(10, 6, 5), (8, 3, 2.5), (8, 4.2, 4.2)])
+def test_a_need_that_is_no_whole_number_of_steps_is_no_shortfall(min_kw, needed_kwh, given_kwh):
+    rig = charger(start="12:45", min_kw=min_kw)
+    rig.read("van", energy_kwh=needed_kwh)
+    decisions = rig.run_until("14:00")
+    assert delivered_kwh(decisions) == approx(given_kwh, abs=1e-3)
+    assert [decision.problems for decision in decisions] == [()] * 5
+
+
+def test_a_pump_runs_on_through_a_plan_in_mid_step():
+    rig = charger(min_kw=10, start="12:45", energy_kwh=12.5)
+    rig.step()
+    rig.go_to("12:52").read("van", power_kw=9)
+    assert rig.step().setpoints["van"].power_kw == approx(10)
+
+
+@pytest.mark.parametrize("taken_kw", [1.5, 3.7])
+def test_a_van_that_takes_less_than_the_minimum_is_counted_as_measured(taken_kw):
+    rig = charger(optimise=False)
+    rig.step()
+    rig.go_to("10:15").read("van", power_kw=taken_kw)
+    rig.step()
+    assert rig.level("van") == approx(20 - taken_kw / 4)

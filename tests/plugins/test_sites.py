@@ -165,3 +165,9 @@ def test_a_plan_chooses_nothing_for_a_device_that_is_never_commanded():
 def test_a_config_that_cannot_work_says_why(devices, words):
     with pytest.raises(InputError, match=words):
         plant_of(devices)
+
+
+def test_an_array_that_is_not_commanded_is_planned_as_its_inverter_clips_it():
+    full = battery(inverter_kw=8, inverter_pv="roof", initial_soc=0.9, max_soc=0.9)
+    plan = hourly({"roof": pv("sun") | {"commanded": False}, "battery": full}, {"sun": [11, 5]}, hours=2).plan()
+    assert (power(plan, "roof"), named(plan)) == (approx([8, 5]), [])

@@ -1,5 +1,7 @@
 """Carries the energy that is still to be delivered on to now."""
 
+import math
+
 import numpy as np
 
 from hres.control.memory import Memory, Sensor
@@ -29,6 +31,24 @@ def left_alone(site: Site, memory: Memory, levels: Levels, start_s: float, now_s
     }
 
 
+def deliverable(site: Site, memory: Memory, levels: Levels, now_s: float) -> Levels:
+    """The levels to plan from. What no whole number of steps can deliver is left out, so that it is no shortfall."""
+    plant, kept = site.plant, dict(levels)
+    step_hours = plant.step_minutes / 60
+    left_hours = (step_end_s(now_s, plant.step_minutes, plant.zone) - now_s) / SECONDS_PER_HOUR
+    for name, equipment in site.equipment.items():
+        kind, told = equipment.declaration.discrete, memory.setpoints.get(name)
+        for state in equipment.demands.values():
+            if isinstance(kind, Switched) and (most_kw := equipment.flows_kw.get(state.bus)):
+                owed_kwh = (_met(state) - levels[name][state.name]) * state.kwh_per_unit
+                first_hours = left_hours if told and told.on else 0  # One that runs sees out its step.
+                steps = math.floor((owed_kwh / (kind.min_load * most_kw) - first_hours) / step_hours + 1e-4)
+                rest_kwh = owed_kwh - most_kw * (first_hours + steps * step_hours)
+                if rest_kwh > 0 and steps >= 0 and first_hours + steps > 0:
+                    kept[name] = {**kept[name], state.name: levels[name][state.name] + rest_kwh / state.kwh_per_unit}
+    return kept
+
+
 def demand_trail(site: Site, memory: Memory, device: str, state: State, trail_s: Array, trail: Array) -> Array:
     """The model's trail, corrected by a new report."""
     report = memory.reported.get(device, {}).get(state.name)
@@ -36,10 +56,14 @@ def demand_trail(site: Site, memory: Memory, device: str, state: State, trail_s:
         trail = _through(report, state, trail_s, trail)
     reported = report.value if report else state.initial
     trail = trail.clip(min(state.lowest, reported), max(state.highest, reported))
-    met = state.highest if state.kwh_per_unit > 0 else state.lowest
+    met = _met(state)
     if (met - trail[-1]) * state.kwh_per_unit < _least_kwh(site, device, state, float(trail_s[-1])):
         trail[-1] = met
     return trail
+
+
+def _met(state: State) -> float:
+    return state.highest if state.kwh_per_unit > 0 else state.lowest
 
 
 def _through(report: Sensor, state: State, trail_s: Array, trail: Array) -> Array:

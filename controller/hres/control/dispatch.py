@@ -85,7 +85,7 @@ class Dispatcher:
                 raise _RefusalError(f"it is beyond the forecasts: it ends after {', '.join(lacking)}")
             end_s = next_midnight_s(request.end_s - 1, plant.zone)
         situation = self._prospect.until(memory, end_s)
-        if reason := obstacle(plant, request, situation.horizon):
+        if reason := obstacle(self._prospect.present.plant, request, situation.horizon):
             raise _RefusalError(reason)
         return situation
 

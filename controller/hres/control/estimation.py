@@ -63,7 +63,8 @@ def estimate(site: Site, memory: Memory, seen: Mapping[str, Sighting], past: Out
     old = memory.estimate or Estimate(np.array([now_s]))
     modelled: Levels
     if past:
-        times_s, modelled = sorted({past.network.horizon.end_s, now_s}), past.states
+        times_s = sorted({past.network.horizon.end_s, now_s})
+        modelled = {**past.states, **_counted_down(site, memory, past, now_s)}
     else:
         times_s, modelled = [now_s], {} if memory.setpoints else _from_own_power(site, memory, seen, now_s)
     modelled = {**old.present_levels, **modelled}
@@ -126,6 +127,17 @@ def _measured_value(site: Site, memory: Memory, unit: Unit, now_s: float) -> flo
             value = value_giving(unit, output, kw)
             return 0.0 if value < unit.min_load / 2 and unit.switching else value
     return None
+
+
+def _counted_down(site: Site, memory: Memory, past: Outcome, now_s: float) -> Levels:
+    """A demand shrinks by what was measured, even below its minimum load or outside its window."""
+    counted = {}
+    for name, equipment in site.equipment.items():
+        if equipment.demands and memory.estimate and (kw := span_mean(site, memory, name, POWER, now_s)) is not None:
+            unit = Unit(past.network.parts[name], past.network.initial_states(memory.estimate.present_levels))
+            ends = numbers(unit.at(max(kw, 0) / equipment.rating_kw(POWER)).response.states)
+            counted[name] = {**past.states[name], **{state: ends[state] for state in equipment.demands}}
+    return counted
 
 
 def _from_own_power(site: Site, memory: Memory, seen: Mapping[str, Sighting], now_s: float) -> Levels:

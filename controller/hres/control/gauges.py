@@ -11,7 +11,7 @@ from hres.control.inputs import EXPORT_KW, IMPORT_KW, ON, POWER, DeviceState
 from hres.control.memory import Memory, Record
 from hres.control.readings import Sighting, fresh_sensor, sighted, span_mean
 from hres.control.remainder import remainder
-from hres.control.reported import outage_since_s
+from hres.control.reported import stands_alone
 from hres.control.site import Gauge, Site
 from hres.control.supply import bare_number
 from hres.model.declaration import Role
@@ -89,7 +89,7 @@ def _has_no_outlet(site: Site, memory: Memory, now_s: float) -> bool:
         measured_kw = span_mean(site, memory, device, field, now_s)
         return otherwise if measured_kw is None else measured_kw
 
-    if not site.plant.grid.stands_alone and outage_since_s(memory) is None:
+    if not stands_alone(site, memory):
         limit = site.plant.grid.export_limit_kw
         limit_kw = memory.assumed.get(limit, math.inf) if isinstance(limit, str) else limit
         if mean_kw(GRID, EXPORT_KW, -math.inf) - mean_kw(GRID, IMPORT_KW, 0) < limit_kw - NEGLIGIBLE_KW:

@@ -13,13 +13,16 @@ from hres.control.overrides import first_boundary_s, lasting_obstacle
 from hres.control.present import Present
 from hres.control.readings import fresh_sensor, measurement_topic
 from hres.control.rules.locks import cycle_control
+from hres.control.sharing import shared_rooms
 from hres.control.site import Site
+from hres.control.watch import island_is_unformed
 from hres.control.wording import clock
 from hres.model.arrays import Array
 from hres.model.declaration import SETPOINT, Role
 from hres.model.discrete import Breaks, Job
 from hres.model.horizon import Horizon
 from hres.planning.balancing import Release, Unit
+from hres.planning.balancing.search import clip
 from hres.planning.history import cycle_controls, steps_into_cycle
 
 
@@ -54,7 +57,7 @@ def exemptions(
 ) -> tuple[dict[str, Exemption], list[Problem]]:
     found, problems, now_s = {}, [], horizon.start_s
     # With an island's grid former out of sight, nothing is commanded, and the plan shows what it would do.
-    advisory = present.plant.grid.stands_alone and any(site.equipment[name].role is Role.STORE for name in unwatched)
+    advisory = island_is_unformed(site, memory, unwatched)
     for name, why in unavailable(site, memory, unwatched).items():
         unit, state = present.units[name], memory.device_states.get(name)
         if state is DeviceState.FAULT or (state is None and name not in unwatched):
@@ -104,7 +107,7 @@ def _on_its_own(site: Site, memory: Memory, present: Present, unit: Unit, horizo
         left = history.on * (len(cycle_controls(kind, horizon.step_minutes)) - done)
         return (np.arange(horizon.steps) < left).astype(float)
     if role is Role.CURTAILABLE:
-        return np.ones(horizon.steps)
+        return present.ahead.unaided(unit.name) if unit.part.shares else np.ones(horizon.steps)
     value = (
         float(history.on)
         if isinstance(kind, Breaks) and history
@@ -133,4 +136,7 @@ def _overridden(present: Present, name: str, override: Override, horizon: Horizo
         # Only the next start is fixed, as its cycle runs on by itself.
         under_way = cycle_control(kind, present.histories[name], present.step) is not None
         held &= starts_s == (horizon.start_s if under_way else first_boundary_s(present))
-    return np.where(held, override.setpoint, np.nan)
+    value = override.setpoint
+    for _, span in shared_rooms(present, name):
+        value = clip(value, span)
+    return np.where(held, value, np.nan)

@@ -6,6 +6,7 @@ from hres.control.memory import Override
 from hres.control.orders import room
 from hres.control.present import Present
 from hres.control.rules.locks import cycle_control
+from hres.control.sharing import shared_rooms
 from hres.control.switching import start_obstacle, switch_obstacle
 from hres.model.declaration import SETPOINT
 from hres.model.discrete import Breaks, Job
@@ -19,7 +20,11 @@ SETPOINT_TOLERANCE = 2e-4
 
 def obstacle(present: Present, name: str, override: Override) -> str | None:
     """What stands in the way of a new override."""
-    return lasting_obstacle(present, name, override) or _store_obstacle(present.units[name], override.setpoint)
+    return (
+        lasting_obstacle(present, name, override)
+        or _store_obstacle(present.units[name], override.setpoint)
+        or _shared_obstacle(present, name, override.setpoint)
+    )
 
 
 def lasting_obstacle(present: Present, name: str, override: Override) -> str | None:
@@ -42,7 +47,7 @@ def _range_obstacle(unit: Unit, value: float) -> str | None:
     if isinstance(unit.part.declaration.discrete, Job | Breaks):
         return None if value in (0, 1) else "its setpoint is 0 or 1"
     if not lower <= value <= upper:
-        return f"its setpoint runs from {lower:g} to {upper:g}"
+        return f"its setpoint runs from {lower:g} to {upper:g}" if lower < upper else "it cannot run now"
     return (
         f"its setpoint is 0, or at least its minimum load of {unit.min_load:g}" if 0 < value < unit.min_load else None
     )
@@ -66,6 +71,13 @@ def _store_obstacle(unit: Unit, value: float) -> str | None:
         return f"it is at the {'bottom' if value > 0 else 'top'} of its band"
     broken = [limit for limit, excess in unit.at(value).response.limits.items() if number(excess) > SETPOINT_TOLERANCE]
     return f"its {broken[0]} allows only {lower:.2f} to {upper:.2f} now" if broken else None
+
+
+def _shared_obstacle(present: Present, name: str, value: float) -> str | None:
+    for limit, (lower, upper) in shared_rooms(present, name):
+        if not lower - SETPOINT_TOLERANCE <= value <= upper + SETPOINT_TOLERANCE:
+            return f"its {limit.code} allows only {lower:.2f} to {upper:.2f} now"
+    return None
 
 
 def _plant_obstacle(present: Present, unit: Unit, value: float) -> str | None:

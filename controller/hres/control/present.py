@@ -1,6 +1,7 @@
 """The plant in the one step that is being decided, or that has just passed."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -24,6 +25,13 @@ class Present:
         self.levels = self.network.initial_states(situation.states)
         self.histories: Mapping[str, History] = situation.histories
         self.units = {name: Unit(part, self.levels) for name, part in self.network.parts.items()}
+        self._situation = situation
+
+    @cached_property
+    def ahead(self) -> Network:
+        """Over the situation's whole horizon."""
+        situation = self._situation
+        return Network(self.plant, situation.horizon, situation.forecasts, situation.totals, situation.commitments)
 
     def under(self, orders: Mapping[str, Order]) -> Outcome:
         """What the step comes to. A device without an order is released."""

@@ -4,7 +4,7 @@ from hres.control.decision import Mode
 from hres.control.inputs import EXPORT_KW, IMPORT_KW, POWER, DeviceState
 from hres.control.memory import Memory
 from hres.control.readings import Sighting, sighted
-from hres.control.reported import outage_since_s
+from hres.control.reported import stands_alone
 from hres.control.site import Site
 from hres.model.meter import GRID
 
@@ -35,7 +35,7 @@ def _import_kw(site: Site, memory: Memory, now_s: float) -> float | None:
     seen = {field: sighting.value for field in signs if (sighting := sighted(site, memory, GRID, field, now_s))}
     if seen and len(seen) == len(signs):
         return sum(signs[field] * kw for field, kw in seen.items())
-    return 0.0 if site.plant.grid.stands_alone or outage_since_s(memory) is not None else None
+    return 0.0 if stands_alone(site, memory) else None
 
 
 def _flow_kw(site: Site, memory: Memory, name: str, now_s: float) -> float | None:

@@ -72,3 +72,8 @@ def as_series(site: Site, memory: Memory, steps: int) -> dict[str, Array]:
 def outage_since_s(memory: Memory) -> float | None:
     outage = memory.reported.get(GRID, {}).get(OUTAGE.name)
     return outage.changed_s if outage and outage.value else None
+
+
+def stands_alone(site: Site, memory: Memory) -> bool:
+    """By its config, or for as long as the grid is down."""
+    return site.plant.grid.stands_alone or outage_since_s(memory) is not None

@@ -25,6 +25,17 @@ def within_shared_limits(present: Present, directives: Mapping[str, Directive]) 
     return kept
 
 
+def shared_rooms(present: Present, name: str) -> list[tuple[SharedLimit, Span]]:
+    """What each of a store's shared limits leaves its setpoint, with the other devices left to themselves."""
+    unit = present.units[name]
+    limits = [limit for limit in binding_limits(present.units.values()) if limit.name in unit.now.response.shared_kw]
+    if not limits or not unit.part.declaration.stores_power:
+        return []
+    resting = present.under({name: Hold(0.0)})
+    spans = {limit.name: _allowed(unit, limit, resting) for limit in limits}
+    return [(limit, (min(spans[limit.name][0], 0), max(spans[limit.name][1], 0))) for limit in limits]
+
+
 def _within(unit: Unit, order: Order, limit: SharedLimit, planned: Outcome) -> Order:
     if isinstance(order, Hold) and _rests_on_a_forecast(unit, order.value, limit):
         # Should the sun or the load fall short, it backs off before the grid makes that up.

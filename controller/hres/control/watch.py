@@ -1,14 +1,15 @@
 """Which measurements are missing or stale, and which devices must be released for it."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 
 from hres.control.decision import Problem, Severity
 from hres.control.memory import Memory
 from hres.control.readings import measurement_topic
+from hres.control.reported import stands_alone
 from hres.control.site import Site
 from hres.control.wording import duration
-from hres.model.declaration import ELECTRICITY, Role
+from hres.model.declaration import ELECTRICITY
 
 FORGOTTEN_AFTER_S = 7 * 86_400
 """A sensor that the config does not ask for, and that is silent for this long, has been removed."""
@@ -34,7 +35,7 @@ def unwatched(site: Site, memory: Memory, now_s: float) -> dict[str, str]:
     waiting = list(causes)
     while waiting:
         name = waiting.pop()
-        for dependant in _dependants(site, name, causes):
+        for dependant in _dependants(site, memory, name, causes):
             causes[dependant] = causes[name]
             waiting.append(dependant)
     return {name: cause for name, cause in causes.items() if name in site.commanded}
@@ -63,11 +64,18 @@ def _patience_s(site: Site, device: str) -> float:
     return site.max_age_s(device) + 60 * (site.settings.max_estimate_minutes if minutes is None else minutes)
 
 
-def _dependants(site: Site, name: str, lost: dict[str, str]) -> list[str]:
+def island_is_unformed(site: Site, memory: Memory, lost: Container[str]) -> bool:
+    """Whether the plant stands alone, and all the stores that could form its grid are out of sight."""
+    stores = [name for name in site.planned if site.equipment[name].declaration.stores_power]
+    in_hand = [name for name in stores if name in site.commanded and name not in lost]
+    return stands_alone(site, memory) and not in_hand and any(name in lost for name in stores)
+
+
+def _dependants(site: Site, memory: Memory, name: str, lost: Container[str]) -> list[str]:
     """What cannot safely be commanded without a device: all that fill or drain it, and an island that it forms."""
     equipment = site.equipment[name]
     others = {other: site.equipment[other].declaration for other in site.commanded if other not in lost}
-    if site.plant.grid.stands_alone and _stores_power(site, name) and not any(_stores_power(site, o) for o in others):
+    if equipment.declaration.stores_power and island_is_unformed(site, memory, lost):
         return [other for other, declared in others.items() if any(c.bus == ELECTRICITY for c in declared.controls)]
     if not (equipment.declaration.states or equipment.role):
         return []
@@ -77,8 +85,3 @@ def _dependants(site: Site, name: str, lost: dict[str, str]) -> list[str]:
         if any(port.bus == name for port in declared.ports)
         or any(device == name for device, _ in declared.reads.values())
     ]
-
-
-def _stores_power(site: Site, name: str) -> bool:
-    controls = site.equipment[name].declaration.controls
-    return any(control.role is Role.STORE and control.bus == ELECTRICITY for control in controls)

@@ -11,6 +11,7 @@ from hres.model.commitments import Commitments
 from hres.model.context import Context
 from hres.model.declaration import (
     ELECTRICITY,
+    FIRM,
     HEAT,
     SETPOINT,
     Control,
@@ -158,13 +159,38 @@ class Network:
     def standing_holds(self) -> dict[str, Array]:
         """What the devices that are never commanded are taken to do, where no measurement says more."""
         return {
-            name: self.per_step(part.setpoint.upper if _runs_by_itself(part.declaration, part.setpoint) else 0)
+            name: self.unaided(name) if _runs_by_itself(part.declaration, part.setpoint) else self.per_step(0)
             for name, part in self.parts.items()
             if part.setpoint and not part.is_commanded and part.setpoint.role not in (Role.TOP_UP, Role.DUMP)
         }
 
+    def unaided(self, name: str) -> Array:
+        """A device's highest setpoint. Renewables are clipped alike by a firm limit, with all else at rest."""
+        part = self.parts[name]
+        setpoint = self.per_step(part.setpoint.upper if part.setpoint else 0)
+        firm = {s.name for p in self.parts.values() for s in p.declaration.shared_limits if s.weight >= FIRM}
+        share = self.per_step(1)
+        for limit in firm & part.shares.keys() if _is_renewable(part) else ():
+            room_kw, full_kw = -self._shared_kw(limit, renewables=0), self._shared_kw(limit, renewables=1)
+            share = np.minimum(share, np.divide(room_kw, room_kw + full_kw, out=self.per_step(1), where=full_kw > 0))
+        return setpoint * share
+
+    def _shared_kw(self, limit: str, renewables: float) -> Array:
+        levels = self.initial_states({})
+        states = {name: {state: self.per_step(level) for state, level in own.items()} for name, own in levels.items()}
+        total_kw = self.per_step(0)
+        for part in self.parts.values():
+            value = self.per_step(renewables * _is_renewable(part))
+            controls = {c.name: value.clip(c.lower, c.upper) for c in part.declaration.controls}
+            total_kw += part.respond(controls, states).shared_kw.get(limit, 0)
+        return total_kw
+
     def per_step(self, value: Value) -> Array:
         return np.zeros(self.horizon.steps) + value
+
+
+def _is_renewable(part: Part) -> bool:
+    return part.setpoint is not None and part.setpoint.role is Role.CURTAILABLE
 
 
 def _runs_by_itself(declaration: Declaration, setpoint: Control) -> bool:
