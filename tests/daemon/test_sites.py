@@ -1,9 +1,13 @@
 """What a site's gateway reports, through a real broker."""
 
+from pathlib import Path
+
+import yaml
 from pytest import approx
 
-from tests.support.daemon import SMALL_PLANT, codes
+from tests.support.daemon import SMALL_FORECASTS, SMALL_PLANT, codes
 
+EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 VAN = {"type": "flexible_load", "energy_kwh": 20, "min_kw": 4, "max_kw": 10, "window": ["22:00", "06:00"]}
 
 
@@ -31,3 +35,32 @@ def test_an_arrival_and_an_outage_take_effect_at_once_and_outlast_a_restart(rig)
     )
     assert ended["state"] == "ok"
     assert not rig.payloads("setpoint/roof")
+
+
+def test_the_documented_hydrogen_plugin_is_measured_and_commanded_and_outlasts_a_restart(rig):
+    example = yaml.safe_load((EXAMPLES / "hydrogen.yaml").read_text(encoding="utf-8"))
+    rig.configure(
+        example | {"plant": SMALL_PLANT["plant"], "plugins": [str(EXAMPLES / "hydrogen.py")]},
+        horizon=SMALL_PLANT["horizon"],
+    )
+    rig.forecast({"pv_kw": 0})
+    daemon = rig.start()
+    rig.wait("plan")
+
+    # An empty vessel has to be filled now, and 10 kg in two hours is more than the stack can make.
+    plan = rig.after(lambda: rig.publish("measurement/vessel/mass_kg", 0), "plan", lambda plan: plan["shortfalls"])
+    told = rig.payloads("setpoint/stack")[-1]
+    assert (told["source"], told["mode"], told["power_kw"]) == ("optimised", "follow", approx(100))
+    assert (told["min_kw"], told["max_kw"]) == approx((20 * 0.58, 100 * 0.62))
+    assert plan["devices"]["vessel"]["mass_kg"][-1] == approx(2 * (62 - 25) / 33.33, abs=0.1)
+    assert not rig.payloads("setpoint/vessel")
+
+    daemon.kill()
+    assert rig.after(rig.start, "plan")["devices"]["vessel"]["mass_kg"][0] < 1
+
+
+def test_a_series_of_fractions_takes_no_flag(rig):
+    rig.configure(devices=SMALL_PLANT["devices"] | {"battery": SMALL_PLANT["devices"]["battery"] | {"min_soc": "low"}})
+    rig.forecast(SMALL_FORECASTS | {"low": "true"})
+    rig.start()
+    assert rig.wait_problem("bad_payload")[1]["subject"].endswith("forecast/low")

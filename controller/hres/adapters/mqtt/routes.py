@@ -25,7 +25,7 @@ def plant_routes(plant: Plant, topics: Topics) -> list[Route]:
 
 def _forecast_routes(plant: Plant, topics: Topics) -> Iterator[Route]:
     for series, uses in plant.series_uses.items():
-        is_flag = all((use.input.lowest, use.input.highest) == (0, 1) for use in uses.values())
+        is_flag = all(use.input.is_flag for use in uses.values())
         yield Route(topics.forecast(series), f"forecast/{series}", ForecastReader(series, plant.zone, is_flag))
 
 
