@@ -25,6 +25,7 @@ from hres.control import (
 )
 from hres.control.commands import Desk
 from hres.control.decision import Decision, Problem, Rejection, Severity, Source
+from hres.control.demands import deliverable
 from hres.control.dispatch import Dispatcher
 from hres.control.inputs import ForecastUpdate, Reading, StepInputs
 from hres.control.ladder import Rung, descend
@@ -75,7 +76,7 @@ class Controller:
         site, now_s = self._site, inputs.now_s
         memory, rejections = self._take_in(upkeep.tidied(site, memory, now_s), now_s, inputs.readings, inputs.forecasts)
         memory, outlook = self._catch_up(memory, now_s)
-        situation = _situation(memory, outlook)
+        situation = _situation(site, memory, outlook)
         present = Present(self.plant, situation) if situation else None
         unwatched = watch.unwatched(site, memory, now_s)
         desk = Desk(site, now_s, self.shadow, present, holds.unavailable(site, memory, unwatched))
@@ -196,13 +197,13 @@ class Controller:
         return replace(memory, sequence=stamp.sequence, setpoints=setpoints, conduct=conducts)
 
 
-def _situation(memory: Memory, outlook: Outlook) -> Situation | None:
+def _situation(site: Site, memory: Memory, outlook: Outlook) -> Situation | None:
     if not outlook.horizon.steps or memory.estimate is None:
         return None
     return Situation(
         outlook.horizon,
         outlook.forecasts,
-        memory.estimate.present_levels,
+        deliverable(site, memory, memory.estimate.present_levels, outlook.horizon.start_s),
         memory.estimate.histories,
         totals=memory.metering.totals,
         commitments=memory.commitments,
