@@ -7,7 +7,11 @@ from pytest import approx
 
 from hres.control.decision import Mode, Source
 from hres.control.inputs import Enquiry, StepInputs
+from hres.control.orders import Directive
+from hres.control.present import Present
+from hres.control.sharing import within_shared_limits
 from hres.model.commitments import DispatchRequest
+from hres.planning.balancing import Follow
 from tests.support.control import BATTERY, ENGINE, HEATING, HOUSE, ISLAND, ROOF, Rig, at
 
 VAN = {"type": "flexible_load", "energy_kwh": 20, "min_kw": 4, "max_kw": 10, "window": ["09:00", "14:00"]}
@@ -316,3 +320,24 @@ def test_a_van_that_takes_less_than_the_minimum_is_counted_as_measured(taken_kw)
     rig.go_to("10:15").read("van", power_kw=taken_kw)
     rig.step()
     assert rig.level("van") == approx(20 - taken_kw / 4)
+
+
+@both_ways
+def test_on_an_island_a_hybrid_battery_may_make_up_for_a_cloud(optimise):
+    rig = Rig({"site": HOUSE, "roof": ROOF, "battery": HYBRID}, "23:00", optimise, **ISLAND)
+    rig.supply(pv_kw=9, load_kw=6)
+    assert rig.step().setpoints["battery"].max_kw == approx(8)
+
+
+def test_an_islands_engine_follows_when_the_batterys_inverter_is_full():
+    rig = Rig({"site": HOUSE, "roof": ROOF, "engine": ENGINE, "battery": HYBRID}, "23:00", **ISLAND)
+    rig.supply(pv_kw=7, load_kw=12)
+    assert (rig.step().setpoints["engine"].mode, rig.told("engine").max_kw) == (Mode.FOLLOW, approx(10))
+
+
+def test_rounding_at_the_meter_does_not_narrow_a_barred_batterys_bounds():
+    rig = Rig({"site": HOUSE, "battery": BATTERY | {"discharge_to_grid": False}}, optimise=False)
+    rig.supply(buy=0.2, load_kw=4)
+    present = Present(rig.controller.plant, rig.step().situation)
+    following = {"battery": Directive(Follow(0.4, -1, 1, export_kw=1e-15), 0.4, True, Source.OPTIMISED, "")}
+    assert within_shared_limits(present, following) == following

@@ -8,8 +8,9 @@ from collections.abc import Collection, Mapping
 
 from hres.control.orders import is_at_import_limit, room, room_in_need
 from hres.control.present import Present
+from hres.control.sharing import shared_rooms
 from hres.model.charges import PeakCharge
-from hres.model.declaration import ELECTRICITY, SETPOINT, Role
+from hres.model.declaration import ELECTRICITY, FIRM, SETPOINT, Role
 from hres.model.meter import GRID, NET_EXPORT
 from hres.planning.balancing import Follow, Hold, Limit, Order, Release, Unit
 from hres.planning.balancing.lever import NEGLIGIBLE_KW
@@ -107,6 +108,7 @@ def _stores_fall_short(present: Present, values: Mapping[str, float], held: Coll
         control = unit.controls.get(SETPOINT)
         if control and control.bus == ELECTRICITY and name not in held and control.role is Role.STORE:
             lower, upper = room(unit, values[name])
+            upper = min([upper, *(span[1] for limit, span in shared_rooms(present, name) if limit.weight >= FIRM)])
             more_kw, less_kw = more_kw + unit.flow_kw(upper) - flow_kw, less_kw + flow_kw - unit.flow_kw(lower)
         elif control and control.role is Role.CURTAILABLE:
             less_kw += flow_kw

@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from hres.control.orders import Directive
+from hres.control.orders import Directive, is_at_import_limit
 from hres.control.present import Present
-from hres.model.declaration import SETPOINT, SharedLimit
+from hres.model.declaration import SETPOINT, Role, SharedLimit
 from hres.planning.balancing import Follow, Hold, Order, Outcome, Unit
+from hres.planning.balancing.lever import NEGLIGIBLE_KW
 from hres.planning.balancing.search import Span, clip, narrowed
 from hres.planning.balancing.sharing import binding_limits, share_kw
 from hres.planning.balancing.unit import number
@@ -43,6 +44,9 @@ def _within(unit: Unit, order: Order, limit: SharedLimit, planned: Outcome) -> O
     if not isinstance(order, Follow) or _meter_keeps_it(limit, order.export_kw):
         return order
     lower, upper = _allowed(unit, limit, planned)
+    if is_at_import_limit(unit, order.export_kw):
+        # Nothing else can make up for a cloud, and a cloud leaves it the renewables' part of the limit.
+        upper = max(upper, _allowed(unit, limit, planned, without=Role.CURTAILABLE)[1])
     span = min(lower, order.value, 0), max(upper, order.value, 0)
     return replace(order, lower=clip(order.lower, span), upper=clip(order.upper, span))
 
@@ -56,11 +60,14 @@ def _meter_keeps_it(limit: SharedLimit, export_kw: float | None) -> bool:
     """A store that holds the meter at zero takes only the plant's surplus, and serves only its load."""
     if export_kw is None:
         return False
-    return (limit.generation < 0 and export_kw >= 0) or (limit.consumption > 0 and export_kw <= 0)
+    return (limit.generation < 0 and export_kw >= -NEGLIGIBLE_KW) or (
+        limit.consumption > 0 and export_kw <= NEGLIGIBLE_KW
+    )
 
 
-def _allowed(unit: Unit, limit: SharedLimit, planned: Outcome) -> Span:
-    others = (response for name, response in planned.responses.items() if name != unit.name)
+def _allowed(unit: Unit, limit: SharedLimit, planned: Outcome, without: Role | None = None) -> Span:
+    left_out = {name for name, part in planned.network.parts.items() if part.setpoint and part.setpoint.role is without}
+    others = (response for name, response in planned.responses.items() if name not in {unit.name, *left_out})
     others_kw = sum(number(response.shared_kw.get(limit.name, 0)) for response in others)
     return narrowed(
         unit.spans[SETPOINT],
