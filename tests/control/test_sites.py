@@ -341,3 +341,19 @@ def test_rounding_at_the_meter_does_not_narrow_a_barred_batterys_bounds():
     present = Present(rig.controller.plant, rig.step().situation)
     following = {"battery": Directive(Follow(0.4, -1, 1, export_kw=1e-15), 0.4, True, Source.OPTIMISED, "")}
     assert within_shared_limits(present, following) == following
+
+
+@pytest.mark.parametrize(("on_arrival", "needed_kwh"), [({}, 20), ({"energy_kwh": 0}, 0), ({"energy_kwh": 7}, 7)])
+def test_an_empty_bay_that_reports_no_need_is_still_expected_to_fill(on_arrival, needed_kwh):
+    rig = charger(start="08:00")
+    rig.read("van", energy_kwh=0, present=0)
+    assert rig.step().plan.devices["van"]["power_kw"].sum() / 4 == approx(20)
+    rig.go_to("08:05").read("van", **on_arrival, present=1)
+    assert rig.step().plan.devices["van"]["power_kw"].sum() / 4 == approx(needed_kwh)
+
+
+@both_ways
+def test_a_van_that_stays_past_its_deadline_gets_what_it_lacks_and_no_more(optimise):
+    rig = charger(optimise)
+    rig.read("van", present=1, energy_kwh=9, deadline=at("10:30"))
+    assert delivered_kwh(rig.run_until("12:00")) == approx(9)

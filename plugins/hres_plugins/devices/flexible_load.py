@@ -128,6 +128,8 @@ def _timetable(load: FlexibleLoad, context: Context) -> _Timetable:
             left_kwh = min(share_kwh, load.max_kw * left_s / 3600)
     if present:
         renews[0] = 0  # What has not been away needs nothing new.
+    elif present == 0 and context.reported(ENERGY) == 0:
+        renews[0] = 1  # An empty bay needs nothing, which says nothing of the vehicle to come.
     return _Timetable(usual_kwh, is_open, renews, due_kwh, left_kwh)
 
 
@@ -135,7 +137,8 @@ def _windows_s(load: FlexibleLoad, context: Context) -> list[tuple[float, float]
     """A reported deadline closes a window that is open already, in place of all that would open before it."""
     horizon, deadline_s = context.horizon, context.reported(DEADLINE)
     windows = windows_s(load.window, load.days, horizon)
-    if deadline_s is not None:
+    # One that stays past its deadline goes back to the windows, for what it still lacks.
+    if deadline_s is not None and not (context.reported(PRESENT) and deadline_s <= horizon.start_s):
         windows = [(-math.inf, deadline_s), *(window for window in windows if window[0] >= deadline_s)]
     return [(opens_s, horizon.boundary_before_s(closes_s)) for opens_s, closes_s in windows]
 
