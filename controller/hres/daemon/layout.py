@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hres.control.inputs import ON, POWER, STATE, THERMAL
 from hres.model.meter import GRID
 from hres.model.plant import Plant
 from hres.model.reported import ReportedKind
@@ -37,6 +38,14 @@ class Layout:
 def _fields(part: Part) -> tuple[str, ...]:
     states = [field for state in part.declaration.states for field in (state.name, *state.sensors)]
     outputs = [use.input.measured_by for use in part.device.series_uses() if use.input.measured_by]
-    return tuple(
-        dict.fromkeys([*states, *outputs, *(["power_kw", "on", "state"] if part.setpoint else [])] or ["power_kw"])
-    )
+    own = [*_powers(part), ON, STATE] if part.setpoint else []
+    return tuple(dict.fromkeys([*states, *outputs, *own] or [POWER]))
+
+
+def _powers(part: Part) -> list[str]:
+    """A boiler has no electrical power to measure."""
+    ones = np.ones(part.context.horizon.steps)
+    controls = {control.name: 0 * ones for control in part.declaration.controls}
+    with np.errstate(all="ignore"):
+        outputs = part.device.physics(part.context, controls, dict.fromkeys(part.reads, ones)).outputs
+    return [field for field in (POWER, THERMAL) if field in outputs]
