@@ -4,17 +4,17 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
+from hres.control.present import Present
 from hres.control.rules.locks import cycle_control, starts_ahead_of_time, switch_lock
 from hres.control.rules.rations import ration_locks
 from hres.model.declaration import ELECTRICITY, SETPOINT, Role, State
 from hres.model.discrete import Breaks, History, Job
 from hres.model.meter import GRID, NET_EXPORT
 from hres.model.plant import Plant
-from hres.planning.balancing import Follow, Hold, Order, Outcome, Release, Unit, balance
+from hres.planning.balancing import Follow, Hold, Order, Outcome, Release, Unit
 from hres.planning.balancing.search import clip
 from hres.planning.balancing.unit import number
 from hres.planning.history import cycle_controls
-from hres.planning.network import Network
 from hres.planning.situation import Situation
 
 OFF = Hold(0.0)
@@ -34,14 +34,10 @@ class Ruling:
     reasons: Mapping[str, str]
 
 
-class Draft:
+class Draft(Present):
     def __init__(self, plant: Plant, situation: Situation) -> None:
-        self.step = situation.horizon.part(0, 1)
-        forecasts = {name: values[:1] for name, values in situation.forecasts.items()}
-        self.network = Network(plant, self.step, forecasts, situation.totals, situation.commitments)
-        self.levels = self.network.initial_states(situation.states)
-        self.units = {name: Unit(part, self.levels) for name, part in self.network.parts.items()}
-        self.histories: dict[str, History] = {
+        super().__init__(plant, situation)
+        self.histories = {
             name: situation.histories.get(name, History.fresh(kind))
             for name, part in self.network.parts.items()
             if (kind := part.declaration.discrete)
@@ -67,7 +63,7 @@ class Draft:
     def outcome(self, changes: Mapping[str, Order] | None = None) -> Outcome:
         orders = {**self.orders, **(changes or {})}
         if (key := tuple(orders.values())) not in self._outcomes:
-            self._outcomes[key] = balance(self.network, self.levels, orders)
+            self._outcomes[key] = self.under(orders)
         return self._outcomes[key]
 
     def ruling(self) -> Ruling:
