@@ -83,3 +83,9 @@ def test_a_copied_sheet_needs_a_name_of_its_own(capsys):
     assert "given twice" in capsys.readouterr().err
     set_value("battery Copy", "name", "second")
     assert open_config(PLANT).plant.devices["second"].capacity_kwh == 11
+
+
+def test_a_name_of_digits_keeps_its_leading_zeros():
+    main(["init", "--workbook"])
+    set_value("Plant", "plant.name", "007")
+    assert open_config(PLANT).plant.name == "007"

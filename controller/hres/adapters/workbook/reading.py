@@ -3,6 +3,7 @@
 A sheet with a `type` row is a device. Any other holds dotted keys, such as `plant.timezone`.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -75,7 +76,8 @@ def _value(cell: Cell, place: str) -> Any:
         except InputError as error:
             raise InputError(place, error.cause, error.remedy) from None
     if isinstance(cell, str):
-        return scalar_value(cell.strip())
+        # A number never keeps its leading zeros in a cell, so 007 is a name.
+        return cell.strip() if re.fullmatch(r"0\d+", cell.strip()) else scalar_value(cell.strip())
     return int(cell) if cell.is_integer() else cell
 
 
