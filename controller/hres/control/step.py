@@ -119,7 +119,8 @@ class Controller:
 
     def waiting_for(self, memory: Memory, now_s: float) -> tuple[Problem, ...]:
         """The series without which nothing can be planned yet. Empty once there is enough."""
-        problems = look_ahead(self._site, self.horizon, memory, {}, now_s).problems
+        seen = gauges.sightings(self._site, memory, now_s)
+        problems = look_ahead(self._site, self.horizon, memory, seen, now_s).problems
         return status.continued(
             (problem for problem in problems if problem.severity is Severity.ERROR), memory.problems
         )
