@@ -53,6 +53,11 @@ def test_it_runs_beside_a_daemon_on_a_virtual_clock(client, tmp_path):
     assert "from 2026-01-14T00:00:00+01:00 to 2026-01-14T12:00:00+01:00" in out
     dawn = client.wait(f"{PREFIX}/measurement/battery", lambda reading: "T06:00" in reading["time"])
     assert dawn["soc"] > 0.8  # charged in the cheap night, which no local control would do
+    assert "forecast_old" not in str(client.payloads(f"{PREFIX}/status"))
+    summaries = client.payloads(f"{PREFIX}/summary")
+    steps = [one for one in summaries if "T00:00" < one["time"][10:16] < "T12:00" and one["time"][14:19] == "00:00"]
+    ages_s = {age["age_seconds"] for one in steps for age in one["inputs"] if "/measurement/" in age["topic"]}
+    assert ages_s == {0}  # The clock is far too fast for the plant, yet no step was made before its readings.
 
 
 def test_it_obeys_the_payloads_and_drops_wrong_ones(client, tmp_path):

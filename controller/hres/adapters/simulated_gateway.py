@@ -20,6 +20,7 @@ from hres.config import Config
 from hres.control.decision import ControlState, Mode, Setpoint, Source
 from hres.control.inputs import ON, ForecastUpdate
 from hres.daemon.layout import Layout
+from hres.model.meter import GRID
 from hres.model.series import Series
 from hres.simulation.knowledge import Knowledge, scheduled_series
 from hres.simulation.live import LivePlant
@@ -30,6 +31,8 @@ from hres.simulation.study import reach_s
 REAL_TIME_WITHIN_S = 120
 """A daemon whose time is this near to the machine's is taken to be on the real clock."""
 REAL_TIME_READINGS_S = 30
+REPEAT_FORECASTS_S = 3 * 3600
+"""As a forecast service would, and well before the daemon calls them old."""
 TURN_S = 0.2
 
 log = structlog.get_logger()
@@ -122,16 +125,26 @@ class SimulatedGateway:
             self.live.run_to(int(time.time()))
 
     def _report(self, live: LivePlant) -> None:
-        """On a virtual clock there is no telling when a step ends, so its readings go out as soon as it begins."""
-        while news := live.news(ahead=not self._real_time):
+        """On a virtual clock there is no telling when a step ends, so its readings go out as soon as it begins.
+
+        The daemon makes its first step once it has the forecasts, and each later one once it has those readings.
+        So both go out after whatever else that step needs.
+        """
+        if news := live.news(ahead=False):
             self._publish_measurements(*news)
-        for update in self._knowledge.news(self._forecast_s, live.state.time_s):
+        self._publish_forecasts(live.state.time_s)
+        if news := live.news(ahead=not self._real_time):
+            self._publish_measurements(*news)
+
+    def _publish_forecasts(self, now_s: float) -> None:
+        is_recent = self._forecast_s is not None and now_s - self._forecast_s < REPEAT_FORECASTS_S
+        for update in self._knowledge.news(self._forecast_s if is_recent else None, now_s):
             payload = json.dumps(_forecast_document(update, self._plant.zone))
             self._connection.publish(self._topics.forecast(update.series), payload, retain=True)
-        self._forecast_s = live.state.time_s
+            self._forecast_s = now_s
 
     def _publish_measurements(self, time_s: float, measurements: Measurements) -> None:
-        for device, fields in measurements.items():
+        for device, fields in sorted(measurements.items(), key=lambda item: item[0] == GRID):
             document: dict[str, object] = {key: bool(x) if key == ON else round(x, 6) for key, x in fields.items()}
             if document:
                 document["time"] = iso_time(time_s, self._plant.zone)

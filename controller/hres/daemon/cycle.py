@@ -12,6 +12,7 @@ from hres.control.decision import Answer, CommandResponse, ControlState, Decisio
 from hres.control.inputs import StepInputs
 from hres.daemon.announcer import Announcer
 from hres.daemon.inbox import Inbox
+from hres.daemon.lockstep import Lockstep
 from hres.daemon.ports import Link
 from hres.daemon.replanning import Replanning, has_settled
 from hres.daemon.status import StatusBoard
@@ -21,6 +22,7 @@ from hres.daemon.worker import PlanningError
 
 TURN_S = 0.2
 """The longest rest between two turns."""
+READINGS_TURN_S = 0.005
 FORECAST_WAIT_S = 10
 """At the start, how long forecasts get to arrive before the devices are released for want of them."""
 STOP_WAIT_S = 3
@@ -37,7 +39,7 @@ class Cycle:
     ) -> None:
         self._steps, self._timetable, self._inbox = steps, timetable, inbox
         self._link, self._board, self._announcer = link, board, announcer
-        self._replanning = Replanning()
+        self._replanning, self._lockstep = Replanning(), Lockstep()
         self._errands: deque[Callable[[], None]] = deque()
         self._connections, self._connected_s, self._settled = 0, math.inf, False
         self._starting, self._has_forecasts = True, False
@@ -47,7 +49,9 @@ class Cycle:
         """Until `stop` is called."""
         while self._stop_asked_s == math.inf:
             self._turn()
-            if not (self._timetable.is_due and self._settled and not self._starting):
+            if self._awaits_readings():
+                self._inbox.wait(READINGS_TURN_S)
+            elif not (self._timetable.is_due and self._settled and not self._starting):
                 self._inbox.wait(TURN_S / 4 if self._replanning.because or not self._settled else TURN_S)
         self._take_in(self._timetable.now_s())
         self._refuse_commands("the controller is stopping")
@@ -97,6 +101,7 @@ class Cycle:
     def _take_in(self, now_s: float) -> None:
         self._link.poll()
         batch = self._inbox.take(now_s, self._timetable.present_s())
+        self._lockstep.hear(batch.readings)
         self._board.count_bad_payloads(batch.rejections, now_s)
         self._announcer.responses(batch.refusals)
         states_before = self._steps.memory.device_states
@@ -126,14 +131,19 @@ class Cycle:
             if not self._has_forecasts and not self._inbox.has_commands:
                 return "the start" if time.monotonic() - self._connected_s > FORECAST_WAIT_S else None
         elif self._timetable.is_due:
-            return "the step was due"
+            return None if self._awaits_readings() else "the step was due"
         elif self._timetable.is_nearly_due:
             return None
         return self._replanning.because if self._replanning.grant(self._inbox.last_arrival_s) else None
 
+    def _awaits_readings(self) -> bool:
+        timetable = self._timetable
+        return timetable.clock.virtual and timetable.is_due and self._lockstep.holds_back(timetable.due_s)
+
     def _step(self, because: str) -> None:
         now_s, began_s = self._timetable.begin_step(), time.monotonic()
         self._take_in(now_s)
+        self._lockstep.begin_step(now_s)
         self._replanning.served()
         self._starting = False
         highest = max(self._link.highest_sequence, self._timetable.clock.least_sequence())
