@@ -9,12 +9,13 @@ from pytest import approx
 from hres.adapters.plan_json import plan_document
 from hres.control.present import Present
 from hres.control.reasons import explain_plan
+from hres.control.reasons.machines import Deal
 from hres.model.discrete import History
 from tests.support.control import BATTERY, HOUSE, Rig, failing_planner
 from tests.support.generated import feasible_case, seeds, stressed_case
 from tests.support.plants import STAND_ALONE, battery, case_of, generator, load, market, pv
 
-PRICED_WINDOW = r"(use|refilled|charge|cycle) (?:at|for) (..:..)–(..:..)( tomorrow)? \((.+?)\)"
+PRICED_WINDOW = r"(use|refilled|charging|charge|cycle|stays on) (?:at|for) (..:..)–(..:..)( tomorrow)? \((.+?)\)"
 HEAT = {"type": "heat_load", "demand_kw": 30}
 BOILER = {"type": "boiler", "feeds": "heating", "fuel": "gas", "nominal_kw": 50, "efficiency": 0.8}
 CHP = generator(type="chp", feeds="heating", total_efficiency=0.85)
@@ -67,6 +68,12 @@ def test_a_battery_says_why(keys, buy, reason):
     assert reasons(hourly({"store": battery(**keys)}, buy))["store"] == reason
 
 
+def test_a_battery_that_empties_at_a_loss_says_that_it_will_be_paid_to_charge():
+    case = hourly({"store": battery(initial_soc=1)}, buy=[-0.01, -0.3, 0.2, 0.2], sell=-0.5)
+    expected = "discharging 5.0 kW at -0.010/kWh, to make room for paid charging at 01:00–02:00 (-0.300)"
+    assert reasons(case)["store"] == expected
+
+
 def test_a_window_after_midnight_says_so():
     case = hourly({"store": battery(initial_soc=0)}, buy=[0.1, 0.2, 0.4, 0.2], start="2026-01-14T23:00")
     assert "for use at 01:00–02:00 tomorrow (0.400)" in reasons(case)["store"]
@@ -75,7 +82,10 @@ def test_a_window_after_midnight_says_so():
 @pytest.mark.parametrize(
     ("buy", "reason"),
     [
-        ([0.5, 0.5, 0.2, 0.2], "runs at 100% load until 02:00: its electricity costs 0.400/kWh, and is worth 0.500"),
+        (
+            [0.5, 0.5, 0.2, 0.2],
+            "runs until 02:00, now at 100% load: its electricity costs 0.400/kWh, and is worth 0.500",
+        ),
         ([0.2, 0.2, 0.2, 0.5], "off until 03:00: its electricity would cost 0.400/kWh, and is worth 0.200"),
     ],
 )
@@ -95,7 +105,22 @@ def test_an_engine_names_the_rule_that_binds_it():
     spent = case.but(histories={"engine": History(False, day=today, used=3)})
     assert reasons(spent)["engine"] == "off: today's 3 starts are used"
     begun = case.but(histories={"engine": History(True, now_s - 3600, today, 1)}, forecasts={"buy": np.full(4, 0.1)})
-    assert reasons(begun)["engine"] == "runs at 50% load until 01:00: it must run for 120 minutes"
+    assert reasons(begun)["engine"] == "runs until 01:00, now at 50% load: it must run for 120 minutes"
+
+
+def test_an_engine_that_runs_at_a_loss_names_the_hours_that_it_stays_on_for():
+    case = hourly({"site": load(20), "engine": generator(min_load=0.5, max_starts=1)}, buy=[0.35, 0.35, 0.9, 0.9])
+    today, now_s = int(case.situation.horizon.days[0]), case.situation.horizon.start_s
+    assert reasons(case.but(histories={"engine": History(True, now_s - 3600, today, 1)}))["engine"] == (
+        "runs at 50% load: it stays on for 02:00–04:00 (0.900), "
+        "though its electricity costs 0.400/kWh, and is worth 0.350"
+    )
+
+
+@pytest.mark.parametrize(("worth", "loss"), [(0.0356, 0.0008), (25.001, 0.003), (180, 0.4)])
+def test_a_loss_too_small_to_be_written_is_not_given_as_one(worth, loss):
+    assert Deal(10, worth, -loss, ()).pays
+    assert not Deal(10, worth, -10 * loss, ()).pays
 
 
 def test_an_engine_keeps_its_last_start_for_a_better_hour():
@@ -179,7 +204,7 @@ def check_figures(reason, name, bus, plan):
     for pattern, true, tolerance in [
         (r"(?:charging|curtailed to|throws away|it gives|it takes|can: an expected) (\S+)", abs(flow_kw[0]), 0.051),
         (r"of an expected (\S+)", own.get("available_kw", [0])[0], 0.051),
-        (r"runs at (\d+)%", 100 * own["setpoint"][0], 0.51),
+        (r"at (\d+)% load", 100 * own["setpoint"][0], 0.51),
         (r"(?:worth|kW at|flat at) (-?[\d.]*\d)", worth[0] if len(worth) else None, 0.00051),
     ]:
         for figure in re.findall(pattern, reason):
@@ -190,9 +215,10 @@ def check_figures(reason, name, bus, plan):
         kwh = np.abs(flow_kw * plan.horizon.hours)[steps]
         if kwh.any():
             assert float(price) == approx(np.average(worth[steps], weights=kwh), abs=0.00051, rel=0.005), reason
-        assert {"use": flow_kw > 0, "refilled": flow_kw < 0}.get(what, plan.on[name])[steps].all(), reason
+        moves = {"use": flow_kw > 0, "refilled": flow_kw < 0, "charging": flow_kw < 0}
+        assert moves.get(what, plan.on[name])[steps].all(), reason
         checked += 1
-    if until := re.match(r"(?:off|runs at \d+% load|on a break) until (..:..)", reason):
+    if until := re.match(r"(?:off|runs|on a break) until (..:..)", reason):
         switch = next(step for step, on in enumerate(plan.on[name]) if on != plan.on[name][0])
         assert document["times"][switch][11:16] == until[1].replace("24:00", "00:00"), reason
         checked += 1

@@ -22,12 +22,22 @@ class Deal:
     """What running at one load comes to, against staying off, for each kWh on the bus that it serves."""
 
     flow_kw: float
+    worth_per_kwh: float
     gain_per_kwh: float
     by_products: tuple[str, ...]
 
     @property
+    def cost_per_kwh(self) -> float:
+        return self.worth_per_kwh - self.gain_per_kwh
+
+    @property
+    def breaks_even(self) -> bool:
+        """Also if the two figures would be written alike."""
+        return abs(self.gain_per_kwh) < BREAKS_EVEN_PER_KWH or price(self.cost_per_kwh) == price(self.worth_per_kwh)
+
+    @property
     def pays(self) -> bool:
-        return self.gain_per_kwh > -BREAKS_EVEN_PER_KWH
+        return self.gain_per_kwh > 0 or self.breaks_even
 
 
 def machine_reason(grounds: Grounds) -> str:
@@ -35,7 +45,8 @@ def machine_reason(grounds: Grounds) -> str:
 
 
 def _running(grounds: Grounds) -> str:
-    action = f"runs at {grounds.value:.0%} load{grounds.until()}"
+    until = grounds.until()
+    action = f"runs{until}{', now' if until else ''} at {grounds.value:.0%} load"
     deal = _deal(grounds, grounds.value) if grounds.priced else None
     if deal and deal.pays:
         return f"{action}: {_terms(grounds, deal, would=False)}{_stored_for(grounds)}"
@@ -43,6 +54,8 @@ def _running(grounds: Grounds) -> str:
         return f"{action}: {lock}"
     if grounds.bus == ELECTRICITY and (lack_kw := grounds.flow_kw[0] - _spare_kw(grounds)) > 0.05:
         return f"{action}: without it, the other running sources would be {lack_kw:.1f} kW short"
+    if deal and (later := _stays_on_for(grounds, deal)):
+        return f"{action}: it stays on for {grounds.priced_window(later)}, though {_terms(grounds, deal, would=False)}"
     if deal and grounds.unit.switching:
         return f"{action}: the day as a whole is better with it, though {_terms(grounds, deal, would=False)}"
     verb = "gives" if grounds.flow_kw[0] >= 0 else "takes"
@@ -72,14 +85,23 @@ def _lock(grounds: Grounds) -> str | None:
     return lock[1].partition(": ")[2] if lock and lock[0] == grounds.on[0] else None
 
 
+def _stays_on_for(grounds: Grounds, deal: Deal) -> slice | None:
+    """For one that runs at a loss: the next steps of the same run in which its output is worth more than it costs."""
+    history = grounds.present.histories.get(grounds.unit.name)
+    if not (history and history.on) or deal.flow_kw < 0:
+        return None
+    this_run = runs(grounds.on)[0]
+    return next(iter(runs(grounds.worth[this_run] > deal.cost_per_kwh + BREAKS_EVEN_PER_KWH)), None)
+
+
 def _terms(grounds: Grounds, deal: Deal, would: bool) -> str:
-    worth = float(grounds.worth[0])
+    worth = deal.worth_per_kwh
     if deal.flow_kw < 0:
         earns = f"{'would earn' if would else 'earns'} {price(worth + deal.gain_per_kwh)}/kWh"
         return f"it {earns} on {grounds.carrier} that is worth {price(worth)}"
-    costs = f"{'would cost' if would else 'costs'} {price(worth - deal.gain_per_kwh)}/kWh"
+    costs = f"{'would cost' if would else 'costs'} {price(deal.cost_per_kwh)}/kWh"
     net = f" net of its {' and '.join(deal.by_products)}" if deal.by_products else ""
-    if abs(deal.gain_per_kwh) < BREAKS_EVEN_PER_KWH:
+    if deal.breaks_even:
         return f"its {grounds.carrier} {costs}{net}, which sets the price now"
     return f"its {grounds.carrier} {costs}{net}, and is worth {price(worth)}"
 
@@ -101,7 +123,7 @@ def _deal(grounds: Grounds, load: float) -> Deal | None:
     upkeep = unit.switching.cost_per_running_hour if unit.switching else 0
     gain = _gain_per_hour(grounds, running) - _gain_per_hour(grounds, idle) - upkeep
     by_products = {carriers[bus] for bus, kw in flows_kw.items() if kw > 0} - {grounds.carrier}
-    return Deal(flow_kw, gain / abs(flow_kw), tuple(sorted(by_products)))
+    return Deal(flow_kw, float(grounds.worth[0]), gain / abs(flow_kw), tuple(sorted(by_products)))
 
 
 def _gain_per_hour(grounds: Grounds, point: Point) -> float:

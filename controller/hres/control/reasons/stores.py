@@ -40,7 +40,9 @@ def _why_discharge(grounds: Grounds) -> str:
     if state and _beyond(grounds, state, fullest=True) > state.tolerance:
         return f", to get back to its highest allowed level, {_edge(state, fullest=True)}"
     if refill := _main_run(grounds, sign=-1):
-        return f", to be refilled at {grounds.priced_window(refill)}"
+        is_paid = grounds.priced and grounds.mean_worth(refill) < -SAME_PRICE
+        purpose = "to make room for paid charging" if is_paid else "to be refilled"
+        return f", {purpose} at {grounds.priced_window(refill)}"
     if state is None:
         return ""
     last = runs(grounds.flow_kw > NEGLIGIBLE_KW)[-1].stop
