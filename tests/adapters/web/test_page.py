@@ -66,6 +66,7 @@ def test_the_page_follows_the_running_demo_and_says_when_it_has_lost_it(browser,
 
     process.terminate()
     page.get_by_role("alert").get_by_text("Lost the controller").wait_for()
+    assert page.inner_text(".pill") == "unknown"
 
 
 def test_problems_show_as_text_and_a_pause_shows(browser, tmp_path):

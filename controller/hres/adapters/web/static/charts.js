@@ -112,7 +112,7 @@ const hresCharts = (() => {
       axes: axes(figure, day.zone),
       series: [{}, ...layers.map((layer) => ({ points: { show: false }, ...layer.options }))],
       scales: scalesOf(chart),
-      padding: [17, 20, 0, 0],
+      padding: [17, 25, 0, 0],
       hooks: {
         setCursor: [(self) => point(pointedAt(self, day, chart))],
         draw: day.now == null ? [] : [(self) => markNow(self, day.now, chart.kind === "stack")],

@@ -6,7 +6,7 @@
   const [ASK_EVERY_MS, GIVE_UP_AFTER_MS] = [1000, 8000];
   const TONES = { ok: "good", degraded: "warning", paused: "warning", starting: "info", shadow: "info" };
   const SOURCES = { previous_plan: "Now, on the previous plan", rules: "Now, on simple rules" };
-  let [drawnStep, lastTime] = [undefined, null];
+  let [drawnStep, last] = [undefined, null];
 
   function age(seconds) {
     if (seconds == null) return "never came";
@@ -23,7 +23,7 @@
         title: "Saving so far", amount: today.saving, tone: today.saving >= 0.005 ? "good" : "",
         note: state === "shadow" ? "of the plant's own control, against simple rules" : "against simple rules",
       },
-      { title: "Rest of today", amount: today.planned_cost, note: "cost as planned" },
+      { title: "Rest of today", amount: today.planned_cost, note: `${today.planned_cost < 0 ? "earned" : "cost"} as planned` },
     ];
   }
 
@@ -43,7 +43,8 @@
   }
 
   function showLost(what) {
-    const since = lastTime ? ` What is shown is from ${clock(lastTime)}.` : "";
+    const since = last ? ` What is shown is from ${clock(last.time)}.` : "";
+    if (what && last) hresBoard.showHeader(last.plant, "unknown", "warning", `${date(last.time)}, ${clock(last.time)}`);
     Object.assign(document.getElementById("lost"), { hidden: !what, textContent: what ? what + since : "" });
     document.querySelector("main").toggleAttribute("data-lost", Boolean(what));
     if (what) document.title = what;
@@ -64,7 +65,7 @@
     }
     const day = now.step === drawnStep ? undefined : await ask("page/day");
     showNow(now);
-    if (now.alive) lastTime = now.time;
+    if (now.alive) last = now;
     showLost(now.alive ? "" : "The control cycle has stopped.");
     if (day !== undefined) {
       hresBoard.showDay(day);
@@ -74,7 +75,7 @@
 
   async function keepFresh() {
     try {
-      if (!document.hidden || lastTime === null) await refresh();
+      if (!document.hidden || last === null) await refresh();
     } finally {
       setTimeout(keepFresh, ASK_EVERY_MS);
     }
