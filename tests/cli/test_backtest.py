@@ -62,6 +62,15 @@ def test_a_what_if_gives_what_the_edited_config_does(files, capsys, tmp_path):
     assert runs[2]["strategies"] == document(capsys, *files, *SPAN, *QUICK)["strategies"] != runs[0]["strategies"]
 
 
+def test_a_what_if_names_its_span_and_warns_when_there_was_no_history(files, capsys, tmp_path):
+    first = "2026-01-06"  # of the data
+    span = ["--from", first, "--to", f"{first}T12:00", "--jobs", "1", "--strategies", "controller"]
+    assert main([*files, *span, "--vary", "devices.battery.capacity_kwh=5,10", "--html", "report.html"]) == 0
+    for text in (capsys.readouterr().out, (tmp_path / "report.html").read_text().partition("<details>")[0]):
+        assert f"to {first}T12:00" in text
+        assert "capacity_kwh=5: controller left the plant to its own controls" in text
+
+
 def test_each_plant_of_a_fleet_has_its_own_data(files, capsys, tmp_path):
     write_house(tmp_path, house(plant={"name": "other", "timezone": "Europe/Rome"}), seed=5)
     runs = document(capsys, "backtest", "test.yaml", "other.yaml", "--data", "{plant}.csv", *SPAN, *QUICK)["runs"]
@@ -98,7 +107,8 @@ def test_a_cache_that_cannot_be_written_costs_only_the_resuming(files, capsys, t
         (["--from", "2026-01-15", "--to", "2026-01-15"], "is not after"),
         (["--from", "2026-01-14", "--to", "2126-01-15"], "Choose a span that the data covers"),
         (["--from", "2026-01-14T00:20", "--to", "2026-01-15"], "inside a step"),
-        ([*SPAN, "--forecast", "prefect"], "no such file"),
+        ([*SPAN, "--forecast", "prefect"], "Write perfect, history, or"),
+        (["--from", "2026-01-14", "--to", "2126-01-15"], "to 2126-01-15T00:00:00"),
         ([*SPAN, "--vary", "devices.batery.capacity_kwh=1,2"], "Did you mean 'battery'"),
         ([*SPAN, "--vary", "devices.battery.capacity=1,2"], "Did you mean 'capacity_kwh'"),
         ([*SPAN, "--vary", "devices.battery.capacity_kwh=5,-5"], "capacity_kwh=-5"),

@@ -9,8 +9,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hres.adapters.data_files import forecasts_over, read_series
 from hres.config import Config
+from hres.model.errors import InputError
+from hres.model.horizon import Horizon
 from hres.model.series import Series
 from hres.simulation.knowledge import DAY_S, scheduled_series
 from hres.simulation.strategies import HINDSIGHT_DAYS
@@ -38,6 +42,9 @@ class Case:
         if forecast == PERFECT:
             supplied = truth
         elif forecast != HISTORY:
+            if not Path(forecast).exists():
+                remedy = f"Write {PERFECT}, {HISTORY}, or the path of a file of forecasts"
+                raise InputError("--forecast", f"there is no such file as {forecast}", remedy)
             unscheduled = sorted(set(config.plant.series_uses) - scheduled_series(config.plant))
             supplied = read_series([forecast], config, unscheduled)
         case = cls(config, start_s, end_s, truth, forecast, supplied)
@@ -46,10 +53,9 @@ class Case:
 
     def check_coverage(self) -> None:
         plant = self.config.plant
+        whole = Horizon(np.array([self.start_s, self.end_s]), plant.step_minutes, plant.zone)
         for series in (self.truth, self.supplied):
-            for edge_s in (self.start_s, self.end_s - 1):  # The ends first: a mistyped year makes a huge horizon.
-                forecasts_over(series, plant.horizon(edge_s, edge_s + 1))
-            forecasts_over(series, plant.horizon(self.start_s, self.end_s))
+            forecasts_over(series, whole)  # As one step, since a mistyped year would make a huge horizon.
 
     @property
     def label(self) -> str:

@@ -28,7 +28,8 @@ def report_html(comparisons: Sequence[Comparison]) -> str:
         body += _case(comparisons[0], 0)
     else:
         header, *rows = tables.fleet_rows(comparisons)
-        body += _table(header, rows)
+        body += _notes(tables.fleet_spans(comparisons)) + _table(header, rows)
+        body += _notes(tables.fleet_remarks(comparisons))
         body += "".join(
             f"<details><summary>{escape(one.case.label)}</summary>{_case(one, index)}</details>"
             for index, one in enumerate(comparisons)
@@ -53,6 +54,10 @@ def _case(comparison: Comparison, index: int) -> str:
         f'<p class="quiet">{escape(" ".join(tables.remarks(comparison)))}</p>'
         f'<section data-dispatch="{index}"><h2>A day\'s dispatch</h2></section>'
     )
+
+
+def _notes(lines: Sequence[str]) -> str:
+    return "".join(f'<p class="quiet">{escape(line)}</p>' for line in lines)
 
 
 def _headline(comparison: Comparison) -> str:

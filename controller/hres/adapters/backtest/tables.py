@@ -19,7 +19,8 @@ _FORECASTS = {PERFECT: "perfect forecasts", HISTORY: "forecasts from the plant's
 
 def backtest_text(comparisons: Sequence[Comparison]) -> str:
     if len(comparisons) > 1:
-        return aligned(fleet_rows(comparisons)) + "\n"
+        table = aligned(fleet_rows(comparisons))
+        return "\n".join([*fleet_spans(comparisons), "", table, *fleet_remarks(comparisons)]) + "\n"
     only = comparisons[0]
     groups = [cost_rows(only), operation_rows(only), shortfall_rows(only)]
     blank = [""] * (len(only.results) + 1)
@@ -33,6 +34,15 @@ def span_text(comparison: Comparison) -> str:
     if "T00:00" in start and "T00:00" in end:
         start, end = start[:10], end[:10]
     return f"{start} to {end}, with {_FORECASTS.get(case.forecast, f'the forecasts of {case.forecast}')}"
+
+
+def fleet_spans(comparisons: Sequence[Comparison]) -> list[str]:
+    return list(dict.fromkeys(map(span_text, comparisons)))
+
+
+def fleet_remarks(comparisons: Sequence[Comparison]) -> list[str]:
+    """Only those without which a cost would mislead."""
+    return [f"{one.case.label}: {remark}" for one in comparisons for remark in _without_history(one)]
 
 
 def fleet_rows(comparisons: Sequence[Comparison]) -> Rows:
@@ -85,11 +95,15 @@ def remarks(comparison: Comparison) -> Iterator[str]:
         yield f"Demand not served counts {UNSERVED_FACTOR} times its cost to serve. Other shortfalls have no price."
     else:
         yield "Every strategy served all demand."
-    for name, result in results.items():
-        if steps := result.sources.get(RELEASED):
-            yield f"{name} left the plant to its own controls for {steps} steps, for want of history before the start."
+    yield from _without_history(comparison)
     if unrated := [name for name, fuel in plant.fuels.items() if fuel.co2_kg_per_kwh is None]:
         yield f"To count the CO₂ of {', '.join(unrated)}, set co2_kg_per_kwh under fuels."
+
+
+def _without_history(comparison: Comparison) -> Iterator[str]:
+    for name, result in comparison.results.items():
+        if steps := result.sources.get(RELEASED):
+            yield f"{name} left the plant to its own controls for {steps} steps, for want of history before the start."
 
 
 def _rows(comparison: Comparison, figures: Callable[[Result], Mapping[str, float]], decimals: int = 2) -> Rows:
