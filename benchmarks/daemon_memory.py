@@ -26,6 +26,7 @@ from tests.support.daemon import ENVIRONMENT, open_rig
 
 LIMIT_MB = 150
 SAMPLE_S = 0.02
+SPEED = 50_000
 DEMO_CONFIG = Path(str(files("hres.cli") / "demo.yaml"))
 LIBRARIES = "import numpy, scipy.sparse, highspy, yaml, paho.mqtt.client, pydantic; print(flush=True); input()"
 
@@ -65,8 +66,9 @@ def libraries_mb():
     return size_mb
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+def read_trial(description):
+    """From the command line: the config, its forecasts' payloads, the clock's start and the number of steps."""
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--config", type=Path, default=DEMO_CONFIG)
     parser.add_argument("--data", type=Path, nargs="+")
     parser.add_argument("--start", default="2026-04-14")
@@ -77,14 +79,19 @@ def main():
     hours = 48 + options.steps * plant.step_minutes / 60
     horizon = plant.horizon(start_s, start_s + hours * 3600)
     series = read_series(options.data, config) if options.data else sample_series(horizon)
+    return config, forecast_payloads(plant, series, start_s, hours), iso_time(start_s, plant.zone), options.steps
 
+
+def main():
+    config, forecasts, clock, wanted_steps = read_trial(__doc__)
+    plant = config.plant
     with tempfile.TemporaryDirectory() as folder, open_rig(folder, f"hres/{plant.name}") as rig:
         rig.configure(config.document, mqtt={})
-        rig.forecast(forecast_payloads(plant, series, start_s, hours))
-        daemon = rig.start(clock=iso_time(start_s, plant.zone), speed=50_000)
+        rig.forecast(forecasts)
+        daemon = rig.start(clock, SPEED)
         rig.wait("plan")
         samples = []
-        while len(daemon.events("step")) < options.steps and daemon.process.poll() is None:
+        while len(daemon.events("step")) < wanted_steps and daemon.process.poll() is None:
             pss_mb = daemon.pss_mb()
             samples.append((sum(pss_mb.values()), alone_mb(pss_mb)))
             time.sleep(SAMPLE_S)
@@ -97,7 +104,7 @@ def main():
     for label, sizes_mb in [("PSS as the kernel counts it here", counted), ("PSS with no library shared", alone)]:
         print(f"{label:36}{min(sizes_mb):5.0f}{median(sizes_mb):8.0f}{max(sizes_mb):6.0f}")
     print(f"{'the libraries alone, one process':36}{libraries_mb():5.0f}")
-    return int(max(alone) > LIMIT_MB or steps < options.steps)
+    return int(max(alone) > LIMIT_MB or steps < wanted_steps)
 
 
 if __name__ == "__main__":
