@@ -147,6 +147,16 @@ def test_a_store_without_a_target_is_not_emptied_for_a_pittance():
     assert plan.devices["battery"]["soc"][-1] == pytest.approx(0.5, abs=2e-4)
 
 
+def test_an_empty_battery_takes_just_what_it_can_give_back_while_buying_pays():
+    """It must be empty for the nine steps that pay most, which just fill it. Before those, its losses still earn."""
+    filling_kw = 10 / 0.95 / (9 / 4)
+    devices = {"site": load(1), "battery": battery(initial_soc=0, final_soc=0, charge_kw=filling_kw, **LOSSY)}
+    case = case_of(devices, {"buy": [-0.1] * 4 + [-5] * 9}, tariff=market("buy", -9), hours=13 / 4)
+    resting_first = -0.1 - 5 * 9 * (filling_kw + 1) / 4
+    two_round_trips = -0.1 * 0.5 * (1 / 0.95**2 - 1)
+    assert checked_plan(case).total_cost <= resting_first + two_round_trips + 1e-4
+
+
 def test_a_full_battery_makes_room_while_buying_pays():
     """Its losses are paid for: what it gives the site in one step, it takes back with interest in the next."""
     devices = {"site": load(5), "battery": battery(initial_soc=1, final_soc=1, **LOSSY)}

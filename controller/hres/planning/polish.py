@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hres.model.arrays import Array, Mask
-from hres.model.declaration import Priority
+from hres.model.declaration import Priority, Role
 from hres.planning.formulation import Formulation
 from hres.planning.problem import Point, Problem, Schedule
 from hres.planning.settings import SolverSettings
@@ -91,6 +91,25 @@ class Polisher:
                 break
         return best
 
+    def alternate(self, solution: Solution) -> Solution:
+        """Where losses pay, a resting store may gain by charging and discharging in turn, though by neither alone."""
+        kinks, segments, best = self._kinks(solution.schedule), self.formulation.segments, solution
+        is_store = np.array([lever.control.role is Role.STORE for lever in self.problem.levers])
+        resting = (
+            solution.walls & kinks.touched_by(solution.point.controls) & is_store[segments.lever[segments.kinks], None]
+        )
+        if not (resting[:, 1:] & resting[:, :-1]).any():
+            return solution
+        prices = self.formulation.piece_prices(self.linearise(solution.x), solution.point.prices)
+        for parity in (0, 1):
+            above = np.where(
+                resting, np.arange(self.problem.steps) % 2 == parity, kinks.sides(solution.point.controls, prices)
+            )
+            best = self._better(
+                best, self._settled(solution.x, self.formulation.bounds(*kinks.piece_bounds(solution.walls, above)))
+            )
+        return best
+
     def refine(self, solution: Solution) -> Solution:
         """The paper's SLP with its trust region, which also finds an optimum between two knots."""
         if self.formulation.is_linear:
@@ -103,12 +122,7 @@ class Polisher:
         loose = replace(
             self._options, initial_radius=0.5, final_tolerance=1e-3, reduction_tolerance=10 * self.negligible
         )
-        result = self._made_to_hold(self._run(self._exact, solution.x, bounds, loose), bounds)
-        point = self.formulation.point_at(result.x, result.duals)
-        if result.violation > self._holds or self._harmful_disorder(result, point).any():
-            return solution
-        refined = self._solution(solution.schedule, point, result, solution.walls)
-        return refined if refined.score < solution.score else solution
+        return self._better(solution, self._made_to_hold(self._run(self._exact, solution.x, bounds, loose), bounds))
 
     def unserved_kw(self, solution: Solution) -> dict[str, Array]:
         """By bus, what a solution leaves it lacking; negative for too much."""
@@ -123,6 +137,14 @@ class Polisher:
 
     def linearise(self, x: Array) -> Linearisation:
         return self._quick.linearise(x)
+
+    def _better(self, solution: Solution, result: Result) -> Solution:
+        """A solution, or another result for its schedule if that holds and is better."""
+        point = self.formulation.point_at(result.x, result.duals)
+        if result.violation > self._holds or self._harmful_disorder(result, point).any():
+            return solution
+        found = self._solution(solution.schedule, point, result, solution.walls)
+        return found if found.score < solution.score else solution
 
     def _kinks(self, schedule: Schedule) -> Kinks:
         return Kinks(self.formulation.segments, *self.problem.windows(schedule))

@@ -15,13 +15,14 @@ from hres.planning.polish import Polisher, Solution
 from hres.planning.problem import Point, Problem, Schedule
 from hres.planning.search.groups import Group, make_groups
 from hres.planning.search.moves import improve
+from hres.planning.search.pricing import cheapest_schedule, priced_cost
 from hres.planning.search.relaxation import relax
 from hres.planning.search.sweep import Manner, sweep
 from hres.planning.settings import SolverSettings
 from hres.planning.warm_start import Resumed
 
 _MOVES, _MOVES_AFTER_CHANGE, _MOVES_IF_CURRENT = 36, 8, 3
-_FEW_GROUPS = 8
+_FEW_GROUPS, _PRICE_ROUNDS = 8, 2
 _USUAL, _LENIENT, _STRICT = Manner(stiffness=30), Manner(stiffness=3), Manner(stiffness=300)
 _DESPERATE = replace(_STRICT, may_break_rules=True)
 _NEARLY = 0.02
@@ -43,13 +44,12 @@ class Strategy:
     def run(self, resumed: Resumed | None) -> None:
         if resumed:
             self._offer(resumed.schedule, resumed.point)
-        elif not self.problem.automata:
-            self._offer({}, self.problem.resting_point())
-        is_convex = self.best is not None and not self.problem.automata and not self.best.walls.any()
-        if not is_convex:
+        elif not any(automaton.abstractions for automaton in self.problem.automata.values()):
+            self._place_loads_by_price()
+        if not self._is_optimal():
             self._decide(resumed)
         if self.best:
-            self.best = self.polisher.refine(self.best)
+            self.best = self.polisher.refine(self.polisher.alternate(self.best))
 
     def settle_for_simplest(self) -> None:
         self._offer(self.simplest, self.problem.resting_point())
@@ -62,6 +62,25 @@ class Strategy:
     @cached_property
     def _groups(self) -> list[Group]:
         return make_groups(self.problem)
+
+    def _place_loads_by_price(self) -> None:
+        """Without engines, loads that take the cheapest steps often leave the prices as they are."""
+        self.settle_for_simplest()
+        for _ in range(_PRICE_ROUNDS):
+            if (before := self.best) and not self._is_optimal():
+                self._offer(cheapest_schedule(self.problem, before.point)[0], before.point)
+                if self.best is before:
+                    return
+
+    def _is_optimal(self) -> bool:
+        """Whether duality proves it: all is convex but the timers, and none of those would gain at its own prices."""
+        best, automata = self.best, self.problem.automata
+        if best is None or best.walls.any() or not automata:
+            return best is not None and not best.walls.any()
+        if best.shortfalls or not self.polisher.formulation.is_linear:
+            return False
+        least = cheapest_schedule(self.problem, best.point)[1]
+        return priced_cost(self.problem, best.schedule, best.point) <= least + self.polisher.negligible
 
     def _decide(self, resumed: Resumed | None) -> None:
         """The previous plan counts as an incumbent if it has no shortfall that could be avoided."""

@@ -7,7 +7,7 @@ import numpy as np
 from hres.model.arrays import Array, Indices, Mask
 from hres.planning.plan import WarmStart
 from hres.planning.problem import Point, Problem, Schedule
-from hres.planning.search.moves import option_costs
+from hres.planning.search.pricing import option_costs
 from hres.planning.worth import meter_prices
 
 _SEARCH_AGAIN_AFTER_S = 3 * 3600

@@ -11,7 +11,7 @@ from hres.planning.problem import Point, Schedule
 from hres.planning.search.actions import Actions
 from hres.planning.search.cost_to_go import CostToGo
 
-_CANDIDATES_PER_STEP, _CANDIDATES_IF_EXACT = 4000, 1500
+_CANDIDATES_PER_STEP, _CANDIDATES_IF_SIMPLE = 4000, 1500
 _FIRST_BINS = {0: 1, 1: 40, 2: 14, 3: 8}
 _MOST_REFINEMENT = 64
 _RESERVED_BINS = 8
@@ -51,7 +51,8 @@ class _Beam:
         self.usable = [np.isfinite(each.cost) if may_break_rules else each.lawful for each in self.automata]
         self.bottoms_kwh = np.array([store.span_kwh[0] for store in self.stores]).reshape(-1, 1)
         self.sizes_kwh = np.array([store.size_kwh for store in self.stores]).reshape(-1, 1)
-        self.candidates = budget.effort * (_CANDIDATES_IF_EXACT if self.scene.group.is_simple else _CANDIDATES_PER_STEP)
+        is_simple = self.scene.group.is_simple and len(self.automata) == len(self.scene.group.automata)
+        self.candidates = budget.effort * (_CANDIDATES_IF_SIMPLE if is_simple else _CANDIDATES_PER_STEP)
         self.bins = self.least_bins = float(_FIRST_BINS[len(self.stores)])
         self.best_in_slot, self.owner_of_slot = np.full(_SLOTS, np.inf), np.zeros(_SLOTS, dtype=np.intp)
         self.trail: list[tuple[Indices, Indices, Indices, Indices, Array, Array]] = []

@@ -30,10 +30,8 @@ class Group:
 
     @property
     def is_simple(self) -> bool:
-        """Whether one backward pass covers it all, so that no price has to be guessed."""
-        if not self.stores and len(self.automata) <= 1:
-            return True
-        return len(self.stores) <= 1 and len(self.automata) <= 1 and all(each.abstractions for each in self.automata)
+        """Whether it has so few states that the search hardly depends on guessed prices."""
+        return len(self.stores) <= 1 and len(self.automata) <= 1
 
 
 def make_groups(problem: Problem) -> list[Group]:

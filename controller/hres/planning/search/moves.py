@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from hres.model.arrays import Array, Indices
-from hres.planning.automata import Automaton
 from hres.planning.budget import Budget
 from hres.planning.polish import Polisher, Solution
 from hres.planning.problem import Point, Problem, Schedule
+from hres.planning.search.pricing import option_costs
 from hres.planning.walls import Kinks
 
 
@@ -90,15 +90,6 @@ class _Walker:
         # By gain per step changed, as prices hold only for small changes.
         promises = [(gain / len(move.steps), move) for gain, move in promises if gain > self._least_gain]
         self._queue = [move for _, move in sorted(promises, key=lambda pair: pair[0])]
-
-
-def option_costs(problem: Problem, automaton: Automaton, point: Point) -> Array:
-    """By option and step, the least that each can cost at a point's prices."""
-    unit = problem.unit_of(automaton.lever)
-    values = automaton.lever.knots.clip(automaton.lower[:, None], automaton.upper[:, None])
-    effects = unit.sweep(automaton.lever, values.reshape(-1, problem.steps), point.starts_kwh)
-    costs: Array = np.einsum("rvt,rt->vt", effects, point.prices[unit.rows]).reshape(values.shape).min(axis=1)
-    return costs
 
 
 def _moves(problem: Problem, index: int, now: Indices) -> Iterator[_Move]:
