@@ -10,14 +10,12 @@ from hres.control.inputs import POWER
 from hres.control.memory import Sensor
 from hres.control.settings import ForecastSettings, InputSettings, SensorSettings
 from hres.model.arrays import Array
-from hres.model.declaration import ELECTRICITY, SETPOINT, Declaration, Role, State
-from hres.model.horizon import Horizon
+from hres.model.declaration import ELECTRICITY, Declaration, Response, Role, State
+from hres.model.dry_run import DryRun
 from hres.model.meter import GRID, NO_LIMIT_KW
 from hres.model.parameters import SeriesInput
 from hres.model.plant import Plant
-from hres.planning.network import Network, Part
 
-_PROBE_EDGES_S = 1_700_000_000 + 60.0 * np.arange(122)
 _USUAL_SENSORS, _USUAL_FORECAST = SensorSettings(), ForecastSettings()
 
 
@@ -77,17 +75,14 @@ class Site:
     def __init__(self, plant: Plant, settings: InputSettings) -> None:
         self.plant, self.settings = plant, settings
         inputs = {series: [use.input for use in uses.values()] for series, uses in plant.series_uses.items()}
-        horizon = Horizon(_PROBE_EDGES_S, plant.step_minutes, plant.zone)
-        network = Network(plant, horizon, {series: _sweep(found[0], horizon) for series, found in inputs.items()})
-        self.equipment = {name: _survey(network, network.parts[name]) for name in plant.devices}
+        run = DryRun(plant)
+        self.equipment = {name: _survey(run, name) for name in plant.devices}
         self.series = {series: self._facts(series, found) for series, found in inputs.items()}
-        self.planned = [name for name, part in network.parts.items() if part.setpoint]
+        self.planned = [name for name, equipment in self.equipment.items() if equipment.role]
         """The devices that have a setpoint."""
-        self.commanded = [name for name, part in network.parts.items() if part.is_commanded]
+        self.commanded = run.commanded
         """Those that are sent it."""
-        self.reported = {
-            name: {value.name: value for value in part.declaration.reported} for name, part in network.parts.items()
-        }
+        self.reported = {name: {value.name: value for value in own.reported} for name, own in run.declarations.items()}
         limits = plant.grid.import_limit_kw, plant.grid.export_limit_kw
         self.rated_kw = sum(max(equipment.flows_kw.values(), default=0) for equipment in self.equipment.values())
         """All known ratings together, the grid's among them."""
@@ -136,47 +131,34 @@ def level_range(state: State) -> float:
     return next((width for width in widths if 0 < width < math.inf), max(abs(state.initial), 1))
 
 
-def _sweep(series: SeriesInput, horizon: Horizon) -> Array:
-    if math.isfinite(series.highest - series.lowest):
-        return np.linspace(series.lowest, series.highest, horizon.steps)
-    return np.full(horizon.steps, min(max(1.0, series.lowest), series.highest))
-
-
-def _survey(network: Network, part: Part) -> Equipment:
+def _survey(run: DryRun, name: str) -> Equipment:
+    declared = run.declarations[name]
     outputs: dict[str, list[Array]] = {}
     flows_kw: dict[str, float] = {}
     agreement = 0.0
-    states = {
-        name: {state: network.per_step(level) for state, level in levels.items()}
-        for name, levels in network.initial_states({}).items()
-    }
-    for controls in _extremes(network, part):
-        response = part.respond(controls, states)
+    for response in _extremes(run, name):
         agreement += float(np.sum(response.flows_kw.get(ELECTRICITY, 0) * response.outputs.get(POWER, 0)))
         for output, value in response.outputs.items():
-            outputs.setdefault(output, []).append(network.per_step(value))
+            outputs.setdefault(output, []).append(run.per_step(value))
         for bus, flow_kw in response.flows_kw.items():
             flows_kw[bus] = max(flows_kw.get(bus, 0), float(np.max(np.abs(flow_kw))))
     ranges_kw = {
-        name: (float(np.min(seen, initial=0)), float(np.max(seen)))
-        for name, seen in outputs.items()
-        if name.endswith("_kw")
+        output: (float(np.min(seen, initial=0)), float(np.max(seen)))
+        for output, seen in outputs.items()
+        if output.endswith("_kw")
     }
-    if part.declaration.states and not part.setpoint:
+    if declared.states and not declared.setpoint:
         ranges_kw, flows_kw = dict.fromkeys(ranges_kw, (-math.inf, math.inf)), {}
-    elif any(use.input.unit == "kW" for use in part.device.series_uses()):
-        ranges_kw = {name: (-math.inf if lowest < 0 else 0, math.inf) for name, (lowest, _) in ranges_kw.items()}
+    elif any(use.input.unit == "kW" for use in run.plant.devices[name].series_uses()):
+        ranges_kw = {output: (-math.inf if low < 0 else 0, math.inf) for output, (low, _) in ranges_kw.items()}
         flows_kw = {}
-    role = part.setpoint.role if part.setpoint else None
-    return Equipment(part.declaration, role, ranges_kw, flows_kw, int(np.sign(agreement)))
+    role = declared.setpoint.role if declared.setpoint else None
+    return Equipment(declared, role, ranges_kw, flows_kw, int(np.sign(agreement)))
 
 
-def _extremes(network: Network, part: Part) -> Iterator[dict[str, Array]]:
-    rest = {
-        control.name: network.per_step(0).clip(control.lower, control.upper) for control in part.declaration.controls
-    }
-    yield rest
-    if part.setpoint:
+def _extremes(run: DryRun, name: str) -> Iterator[Response]:
+    yield run.respond(name)
+    if setpoint := run.declarations[name].setpoint:
         # Bounds that change with the time may be shut throughout the hours that are surveyed.
-        upper = np.maximum(part.setpoint.upper, 1) if np.ndim(part.setpoint.upper) else part.setpoint.upper
-        yield from (rest | {SETPOINT: network.per_step(end)} for end in (part.setpoint.lower, upper))
+        upper = np.maximum(setpoint.upper, 1) if np.ndim(setpoint.upper) else setpoint.upper
+        yield from (run.respond(name, end) for end in (setpoint.lower, upper))

@@ -157,6 +157,10 @@ class Declaration:
     """Its power is what the meter shows beyond all other devices."""
 
     @property
+    def setpoint(self) -> Control | None:
+        return next((control for control in self.controls if control.name == SETPOINT), None)
+
+    @property
     def stores_power(self) -> bool:
         return any(control.role is Role.STORE and control.bus == ELECTRICITY for control in self.controls)
 

@@ -4,16 +4,12 @@ from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from graphlib import CycleError, TopologicalSorter
 
-import numpy as np
-
 from hres.model.claims import check_claims
-from hres.model.context import Context
-from hres.model.declaration import ELECTRICITY, Declaration, Port
+from hres.model.declaration import ELECTRICITY, Declaration, Port, Response
+from hres.model.dry_run import DryRun
 from hres.model.errors import InputError
 from hres.model.meter import GRID
 from hres.model.plant import Plant
-
-_ANY_NOON_S = 1_700_000_000 // 86_400 * 86_400 + 43_200
 
 
 def check_wiring(plant: Plant) -> None:
@@ -26,21 +22,17 @@ def check_wiring(plant: Plant) -> None:
         raise InputError("tariff", "a plant on the grid needs a tariff", remedy)
     for name, device in plant.devices.items():
         device.check_wiring(name, plant.devices)
-    declarations = {name: plant.parts[name].declare(_any_context(plant, name)) for name in plant.devices}
+    run = DryRun(plant)
+    declarations = {name: run.declarations[name] for name in plant.devices}
     for name, declaration in declarations.items():
         for port in declaration.ports:
             _check_port(name, port, declarations)
-        _check_fuels(plant, name, declaration)
+        _check_fuels(plant, name, run.respond(name))
         _check_sharers(name, declaration, declarations)
     _check_one_from_meter(declarations)
     _check_loops(declarations)
     _check_both_ends(declarations)
     check_claims(plant, declarations)
-
-
-def _any_context(plant: Plant, name: str) -> Context:
-    horizon = plant.horizon(_ANY_NOON_S, _ANY_NOON_S + 60)
-    return Context(name, horizon, {series: np.ones(horizon.steps) for series in plant.series_uses}, plant.devices)
 
 
 def _choose_from(wrong: str, names: Iterable[str], otherwise: str) -> str:
@@ -64,12 +56,8 @@ def _check_port(name: str, port: Port, declarations: Mapping[str, Declaration]) 
     raise InputError(f"devices.{name}.{port.key}", cause, remedy)
 
 
-def _check_fuels(plant: Plant, name: str, declaration: Declaration) -> None:
-    context = _any_context(plant, name)
-    controls = {control.name: np.zeros(context.horizon.steps) for control in declaration.controls}
-    states = {state.name: np.full(context.horizon.steps, state.initial) for state in declaration.states}
-    states |= {local: np.ones(context.horizon.steps) for local in declaration.reads}
-    for fuel in plant.devices[name].physics(context, controls, states).fuel_kw:
+def _check_fuels(plant: Plant, name: str, response: Response) -> None:
+    for fuel in response.fuel_kw:
         if fuel not in plant.fuels:
             remedy = _choose_from(fuel, plant.fuels, f"Add '{fuel}' under fuels, with its price and heating value")
             raise InputError(f"devices.{name}.fuel", f"'{fuel}' is not under fuels", remedy)

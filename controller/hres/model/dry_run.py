@@ -1,0 +1,55 @@
+"""A plant's devices on made-up series, to learn what holds of them whatever the forecasts are."""
+
+import math
+
+import numpy as np
+
+from hres.model.arrays import Array, Value
+from hres.model.context import Context
+from hres.model.declaration import SETPOINT, Response
+from hres.model.horizon import Horizon
+from hres.model.parameters import SeriesInput
+from hres.model.plant import Plant
+
+ANY_TIME_S = 1_700_000_000
+_MINUTES_S = ANY_TIME_S + 60.0 * np.arange(122)
+"""Enough steps to sweep a series finely."""
+
+
+class DryRun:
+    def __init__(self, plant: Plant, horizon: Horizon | None = None) -> None:
+        self.plant = plant
+        self.horizon = horizon or Horizon(_MINUTES_S, plant.step_minutes, plant.zone)
+        series = {name: self._sweep(next(iter(uses.values())).input) for name, uses in plant.series_uses.items()}
+        self._contexts = {name: Context(name, self.horizon, series, plant.devices) for name in plant.parts}
+        self.declarations = {name: part.declare(self._contexts[name]) for name, part in plant.parts.items()}
+        """The meter's among them."""
+        self._levels = {(name, s.name): s.initial for name, own in self.declarations.items() for s in own.states}
+
+    @property
+    def commanded(self) -> list[str]:
+        """The devices that are sent a setpoint."""
+        devices = self.plant.devices
+        return [name for name in devices if self.declarations[name].setpoint and devices[name].commanded]
+
+    def respond(self, name: str, setpoint: Value | None = None) -> Response:
+        """A device's physics from the stores' initial levels. It is at rest, but for any setpoint that is given."""
+        declared = self.declarations[name]
+        controls = {each.name: self.per_step(0).clip(each.lower, each.upper) for each in declared.controls}
+        if setpoint is not None:
+            controls[SETPOINT] = self.per_step(setpoint)
+        with np.errstate(all="ignore"):
+            return self.plant.parts[name].physics(self._contexts[name], controls, self._levels_read_by(name))
+
+    def per_step(self, value: Value) -> Array:
+        return np.zeros(self.horizon.steps) + value
+
+    def _levels_read_by(self, name: str) -> dict[str, Array]:
+        declared = self.declarations[name]
+        sources = {state.name: (name, state.name) for state in declared.states} | dict(declared.reads)
+        return {local: self.per_step(self._levels[source]) for local, source in sources.items() if source in self._levels}
+
+    def _sweep(self, series: SeriesInput) -> Array:
+        if math.isfinite(series.highest - series.lowest):
+            return np.linspace(series.lowest, series.highest, self.horizon.steps)
+        return self.per_step(min(max(1.0, series.lowest), series.highest))
