@@ -357,3 +357,28 @@ def test_a_van_that_stays_past_its_deadline_gets_what_it_lacks_and_no_more(optim
     rig = charger(optimise)
     rig.read("van", present=1, energy_kwh=9, deadline=at("10:30"))
     assert delivered_kwh(rig.run_until("12:00")) == approx(9)
+
+
+@pytest.mark.parametrize("demand", ["load_kw", 6])
+def test_a_load_in_manual_is_planned_at_its_measured_power_while_that_is_fresh(demand):
+    rig = Rig({"site": HOUSE, "kiln": HOUSE | {"demand_kw": demand}})
+    rig.supply(buy=0.2, load_kw=6)
+    rig.read("kiln", state="manual", power_kw=1)
+    assert rig.step().plan.import_kw == approx(7)
+    assert rig.step("12:00").plan.import_kw == approx(12)
+    rig.go_to("12:05").read("kiln", power_kw=2)
+    assert rig.step().plan.import_kw == approx(8)
+    rig.go_to("12:10").read("kiln", state="auto")
+    assert rig.step().plan.import_kw[-1] == approx(12)
+
+
+def test_a_load_in_manual_may_be_of_heat_or_be_worked_out_from_the_meter():
+    heating = {"type": "heat_load", "demand_kw": "heat_kw"}
+    boiler = {"type": "boiler", "feeds": "heating", "fuel": "gas", "nominal_kw": 50}
+    rig = Rig({"site": HOUSE | {"from_meter": True}, "heating": heating, "boiler": boiler})
+    rig.supply(buy=0.2, load_kw=6, heat_kw=20)
+    rig.read("site", state="manual")
+    rig.read("grid", import_kw=3)
+    rig.read("heating", state="manual", thermal_kw=12)
+    plan = rig.step().plan
+    assert (plan.import_kw, plan.devices["boiler"]["thermal_kw"]) == (approx(3), approx(12))

@@ -8,7 +8,7 @@ import numpy as np
 from hres.control import records
 from hres.control.decision import Mode
 from hres.control.inputs import EXPORT_KW, IMPORT_KW, ON, POWER, DeviceState
-from hres.control.memory import Memory, Record
+from hres.control.memory import Memory, Record, Sensor
 from hres.control.readings import Sighting, fresh_sensor, sighted, span_mean
 from hres.control.remainder import remainder
 from hres.control.reported import stands_alone
@@ -16,10 +16,12 @@ from hres.control.site import Gauge, Site
 from hres.control.supply import bare_number
 from hres.model.declaration import Role
 from hres.model.meter import GRID
+from hres.model.parameters import measured_key
+from hres.model.reported import MANUAL, reported_series
 from hres.model.series import Series
 from hres.planning.balancing.lever import NEGLIGIBLE_KW
 
-__all__ = ["Sighting", "sightings", "updated_records"]
+__all__ = ["Sighting", "loads_in_manual", "sightings", "updated_records"]
 
 BELOW_LIMIT = 0.9
 """A renewable that gives less than this share of its limit is not being held back by it."""
@@ -52,6 +54,21 @@ def updated_records(site: Site, memory: Memory, seen: dict[str, Sighting], now_s
                 record = records.filled(record, held, now_s)
         updated[series] = record
     return updated
+
+
+def loads_in_manual(site: Site, memory: Memory, now_s: float) -> dict[str, float]:
+    """What each is measured taking, as a situation's forecasts name it. A device with a setpoint is held instead."""
+    values = {}
+    for device, state in memory.device_states.items():
+        equipment, measured = site.equipment[device], measured_key(site.plant.devices[device])
+        if state is DeviceState.MANUAL and equipment.role is None and measured:
+            wanted = measured[1]
+            latest: Sensor | Sighting | None = fresh_sensor(site, memory, device, wanted.measured_by or POWER, now_s)
+            if latest is None and equipment.declaration.from_meter:
+                latest = remainder(site, memory, device, now_s)
+            if latest:
+                values[reported_series(device, MANUAL)] = min(max(latest.value, wanted.lowest), wanted.highest)
+    return values
 
 
 def _sight(site: Site, memory: Memory, gauge: Gauge, now_s: float) -> Sighting | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hres.control import holds, reported
+from hres.control import holds
 from hres.control.memory import Memory
 from hres.control.outlook import Outlook, look_ahead
 from hres.control.present import Present
@@ -38,7 +38,8 @@ class Prospect:
             outlook, own = self._outlook(memory, end_s), situation.forecasts
             # The step's own values have been corrected by measurements.
             forecasts = {name: np.append(own[name], far[len(own[name]) :]) for name, far in outlook.forecasts.items()}
-            forecasts |= reported.as_series(self.site, memory, outlook.horizon.steps)
+            # What is left has been reported, and holds throughout.
+            forecasts |= {name: np.full(outlook.horizon.steps, own[name][0]) for name in own if name not in forecasts}
             situation = replace(situation, horizon=outlook.horizon, forecasts=forecasts)
         exempt, _ = holds.exemptions(self.site, memory, self.present, situation.horizon, self.unwatched)
         held = {name: why.hold for name, why in exempt.items() if why.hold is not None}

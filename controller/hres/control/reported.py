@@ -3,12 +3,9 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from hres.control.inputs import DeviceState, Reading
 from hres.control.memory import Memory, Sensor
 from hres.control.site import Site
-from hres.model.arrays import Array
 from hres.model.meter import GRID, OUTAGE
 from hres.model.reported import FAULT, Reported, ReportedKind, reported_series
 
@@ -56,8 +53,8 @@ def _afresh(memory: Memory, device: str) -> Memory:
     return replace(memory, plan=memory.plan and replace(memory.plan, warm_start=None), conduct=conduct)
 
 
-def as_series(site: Site, memory: Memory, steps: int) -> dict[str, Array]:
-    """For a situation's forecasts. A device with a setpoint needs no `FAULT`, as it is held at 0."""
+def by_series(site: Site, memory: Memory) -> dict[str, float]:
+    """As a situation's forecasts name them. A device with a setpoint needs no `FAULT`, as it is held at 0."""
     values = {
         reported_series(device, field): sensor.value
         for device, fields in memory.reported.items()
@@ -66,7 +63,7 @@ def as_series(site: Site, memory: Memory, steps: int) -> dict[str, Array]:
     for device, state in memory.device_states.items():
         if state is DeviceState.FAULT and site.equipment[device].role is None:
             values[reported_series(device, FAULT)] = 1
-    return {series: np.full(steps, float(value)) for series, value in values.items()}
+    return values
 
 
 def outage_since_s(memory: Memory) -> float | None:

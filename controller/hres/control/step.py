@@ -10,6 +10,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
+
 from hres.control import (
     conduct,
     day_ahead,
@@ -145,9 +147,9 @@ class Controller:
         needs_model = keeps_totals or not estimation.is_fully_measured(site, memory, now_s)
         past = estimation.model_past(site, memory, seen, now_s) if needs_model else None
         outlook = look_ahead(site, self.horizon, memory, seen, now_s)
-        outlook = replace(
-            outlook, forecasts=outlook.forecasts | reported.as_series(site, memory, outlook.horizon.steps)
-        )
+        values = reported.by_series(site, memory) | gauges.loads_in_manual(site, memory, now_s)
+        steady = {series: np.full(outlook.horizon.steps, float(value)) for series, value in values.items()}
+        outlook = replace(outlook, forecasts=outlook.forecasts | steady)
         scored = {
             series: forecaster.scored(memory.records[series], now_s, self.plant.zone, site.series[series].follows_sun)
             for series in outlook.estimated

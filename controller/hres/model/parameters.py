@@ -30,7 +30,7 @@ Efficiency: TypeAlias = Annotated[float, Field(gt=0, le=1)]
 
 @dataclass(frozen=True)
 class SeriesInput:
-    """Marks a key that takes a number or the name of a series, and says which values are possible.
+    """Marks a key that may name a series in place of a number, and says which values are possible.
 
     `measured_by` names the device's output that shows the series' true value, when there is one.
     """
@@ -105,6 +105,15 @@ class Expression(Parameters):
 
     @abstractmethod
     def per_step(self, horizon: Horizon, series: Callable[["Quantity | Expression"], Array]) -> Array: ...
+
+
+def measured_key(section: Parameters) -> tuple[str, SeriesInput] | None:
+    """The key whose value a device's output shows, be it a series or a number."""
+    for key, info in type(section).model_fields.items():
+        for marker in _markers([*info.metadata, info.annotation]):
+            if marker.measured_by:
+                return key, marker
+    return None
 
 
 def _uses(value: object, key: str, marker: SeriesInput | None) -> Iterator[SeriesUse]:

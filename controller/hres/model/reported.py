@@ -11,6 +11,8 @@ from hres.model.arrays import Values
 
 FAULT = "fault"
 """Set by the core for a device that is out of service, and has no setpoint to be held at 0."""
+MANUAL = "manual"
+"""Set by the core for such a device in manual: what it is measured taking."""
 
 
 class ReportedKind(Enum):

@@ -1,4 +1,4 @@
-"""A device that is out of service, and has no setpoint to be held at 0."""
+"""A device that is out of service or in manual, and has no setpoint to be held by."""
 
 import math
 from dataclasses import replace
@@ -9,6 +9,17 @@ from hres.model.arrays import Values
 from hres.model.context import Context
 from hres.model.declaration import Declaration, Response
 from hres.model.device import Device
+from hres.model.parameters import measured_key
+from hres.model.reported import FAULT, MANUAL, reported_value
+
+
+def as_reported(name: str, device: Device, forecasts: Values) -> Device:
+    """The device to plan with."""
+    if reported_value(forecasts, name, FAULT):
+        return OutOfService(device=device)
+    if (value := reported_value(forecasts, name, MANUAL)) is not None and (measured := measured_key(device)):
+        return device.model_copy(update={measured[0]: value})
+    return device
 
 
 class OutOfService(Device):

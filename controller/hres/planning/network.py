@@ -13,7 +13,6 @@ from hres.model.declaration import (
     ELECTRICITY,
     FIRM,
     HEAT,
-    SETPOINT,
     Control,
     Declaration,
     Generation,
@@ -28,8 +27,8 @@ from hres.model.horizon import Horizon
 from hres.model.incentives import generation_tally, source_of
 from hres.model.meter import GRID, OUTAGE
 from hres.model.plant import Plant
-from hres.model.reported import FAULT, reported_value
-from hres.model.service import OutOfService
+from hres.model.reported import reported_value
+from hres.model.service import as_reported
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +49,7 @@ class Part:
 
     @cached_property
     def setpoint(self) -> Control | None:
-        return next((control for control in self.declaration.controls if control.name == SETPOINT), None)
+        return self.declaration.setpoint
 
     @property
     def is_commanded(self) -> bool:
@@ -126,10 +125,7 @@ class Network:
     ) -> None:
         plant = plant.islanded if reported_value(forecasts, GRID, OUTAGE.name) else plant
         self.plant, self.horizon = plant, horizon
-        devices = {
-            name: OutOfService(device=device) if reported_value(forecasts, name, FAULT) else device
-            for name, device in plant.parts.items()
-        }
+        devices = {name: as_reported(name, device, forecasts) for name, device in plant.parts.items()}
         totals, commitments = totals or {}, commitments or Commitments()
         contexts = {name: Context(name, horizon, forecasts, plant.devices, totals, commitments) for name in plant.parts}
         declared = {name: device.declare(contexts[name]) for name, device in devices.items()}
