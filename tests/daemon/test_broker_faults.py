@@ -86,6 +86,25 @@ def test_a_broker_that_is_down_at_the_start_and_later_restarts_empty(rig):
     assert rig.command("replan")["accepted"]  # so it has subscribed again
 
 
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_broker_that_restarts_empty_gets_the_last_answer_again(rig, restarts):
+    rig.forecast()
+    daemon = rig.start()
+    rig.wait("plan")
+    window = {"start": "2026-06-10T12:00", "end": "2026-06-10T12:30"}
+    rig.publish("dispatch/request", {"id": 7, **window, "delta_export_kw": 5, "price": 1, "shortfall_price": 2})
+    answer = rig.wait("dispatch/response")
+    if restarts:
+        daemon.kill()
+        rig.start(clock="2026-06-10T12:05").wait_event("step")
+
+    rig.broker.stop()
+    wait_for(lambda: not rig.client.connection.connected)
+    rig.broker.start()
+    assert answer["accepted"]
+    assert retained(rig, "dispatch/response") == answer
+
+
 @pytest.mark.skipif(not MOSQUITTO, reason="needs Mosquitto")
 def test_what_was_stuck_in_a_half_open_link_never_arrives(rig):
     rig.configure(mqtt={"keepalive_seconds": 1})

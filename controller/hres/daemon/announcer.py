@@ -29,10 +29,12 @@ class Announcer:
         self._heartbeat_s, self._beats = max(HEARTBEAT_S / timetable.clock.speed, SHORTEST_HEARTBEAT_S), 0
         self._next_beat_s = self._next_pulse_s = -math.inf
         self._current: Decision | None = None
+        self._answer: Answer | None = None
         self._status: Status | None = None
         self._status_updates = Allowance(burst=20, per_second=1)
 
     def deciding(self, memory: Memory) -> None:
+        self._answer = self._answer or next(reversed(memory.answers.values()), None)  # from before a restart
         self._tell(lambda observer: observer.deciding(memory))
 
     def decision(self, decision: Decision, memory: Memory) -> None:
@@ -53,6 +55,7 @@ class Announcer:
 
     def answers(self, answers: Sequence[Answer]) -> None:
         for answer in answers:
+            self._answer = answer
             self._link.send_answer(answer)
 
     def status(self, *, always: bool = False) -> None:
@@ -66,6 +69,8 @@ class Announcer:
         """For a broker that may have come back empty: all that is still current, and nothing else."""
         if self._current and not self._timetable.is_due and not self._timetable.is_over(self._current.time_s):
             self._link.send_decision(self._current)
+        if self._answer:
+            self._link.send_answer(self._answer)
         self._next_beat_s = -math.inf
         self.status(always=True)
 
