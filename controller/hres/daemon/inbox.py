@@ -20,7 +20,9 @@ Arrival: TypeAlias = Reading | ForecastUpdate | Command | Enquiry | Rejection | 
 MAX_WAITING_BYTES = 16_000_000
 MAX_WAITING_COMMANDS = 1000
 MAX_REASONS = 1000
-OVERFLOW = Rejection("inbox", f"more than the limit of {MAX_WAITING_BYTES // 10**6} MB waited; the oldest was dropped")
+ANY_TOPIC, REQUESTS = "#", "dispatch/request"
+"""Subjects of problems."""
+OVERFLOW = Rejection(ANY_TOPIC, f"over the limit of {MAX_WAITING_BYTES // 10**6} MB waited; the oldest was dropped")
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +95,7 @@ class Inbox:
                 self._refusals.append(CommandResponse(arrival.kind, False, reason))
             case Enquiry():
                 if not self.enquiries.put(arrival):
-                    self._add(Rejection("dispatch", f"the limit of {MAX_WAITING} waiting requests is reached"))
+                    self._add(Rejection(REQUESTS, f"the limit of {MAX_WAITING} waiting requests is reached"))
             case CommandResponse():
                 self._refusals.append(arrival)
             case Rejection():

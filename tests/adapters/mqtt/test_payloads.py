@@ -17,6 +17,7 @@ from hres.control.decision import CommandResponse, Rejection
 from hres.control.inputs import Command, CommandKind, ForecastUpdate, Reading
 from hres.control.memory import Memory
 from hres.control.step import Controller
+from hres.daemon.inbox import OVERFLOW
 from tests.support.daemon import NOON, SMALL_PLANT, seconds
 
 CONFIG = parse_config(SMALL_PLANT)
@@ -121,6 +122,25 @@ def test_measurements_as_an_object_or_by_field(read):
 def test_a_wrong_payload_is_rejected_with_its_cause(read, topic, payload, reason):
     (rejection,) = read(topic, payload)
     assert reason in rejection.reason
+
+
+@pytest.mark.parametrize(
+    ("topic", "subject"),
+    [
+        ("command/override", "p/command/override"),
+        ("command/reboot", "p/command/+"),
+        ("dispatch/request", "p/dispatch/request"),
+        ("measurement/battery/soc", "p/measurement/battery"),
+        ("measurement/nobody", "p/measurement/#"),
+    ],
+)
+def test_a_wrong_payloads_subject_is_a_topic(read, topic, subject):
+    assert Topics("p").of_subject(read(topic, "{")[0].subject) == subject
+
+
+def test_an_overflows_subject_is_every_topic_but_a_devices_name_stays():
+    subjects = [Topics("p").of_subject(subject) for subject in (OVERFLOW.subject, "command", "dispatch")]
+    assert subjects == ["p/#", "command", "dispatch"]
 
 
 def test_commands(read):

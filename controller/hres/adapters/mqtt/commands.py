@@ -19,9 +19,7 @@ class CommandReader:
         if name == "response":  # our own
             return []
         if delivery.retained:
-            return [
-                Rejection(delivery.subject, f"a retained {shown(name)} is ignored: send it without the retain flag")
-            ]
+            return [_rejection(delivery, f"a retained {shown(name)} is ignored: send it without the retain flag")]
         if name not in list(CommandKind):
             raise PayloadError(f"there is no such command; there are {', '.join(CommandKind)}")
         return [self._override(delivery) if name == CommandKind.OVERRIDE else Command(CommandKind(name))]
@@ -44,7 +42,13 @@ def refuse_command(delivery: Delivery, reason: str) -> list[Arrival]:
     name = _name(delivery)
     if name == "response":
         return []
-    return [Rejection(delivery.subject, reason), CommandResponse(name[:100], False, reason)]
+    return [_rejection(delivery, reason), CommandResponse(name[:100], False, reason)]
+
+
+def _rejection(delivery: Delivery, reason: str) -> Rejection:
+    """Unknown names share one subject, or there would be no end of problems and counters."""
+    name = _name(delivery)
+    return Rejection(f"command/{name}" if name in list(CommandKind) else delivery.subject, reason)
 
 
 def _name(delivery: Delivery) -> str:

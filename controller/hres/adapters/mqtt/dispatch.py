@@ -8,11 +8,11 @@ from hres.adapters.mqtt.router import Delivery, Route
 from hres.adapters.mqtt.topics import Topics
 from hres.control.decision import Rejection
 from hres.control.inputs import Enquiry
-from hres.daemon.inbox import Arrival
+from hres.daemon.inbox import REQUESTS, Arrival
 
 
 def dispatch_route(topics: Topics, zone: ZoneInfo) -> Route:
-    return Route(topics.dispatch_request, "dispatch", partial(_read, zone), _refuse, keeps_newest=False)
+    return Route(topics.dispatch_request, REQUESTS, partial(_read, zone), _refuse, keeps_newest=False)
 
 
 def _read(zone: ZoneInfo, delivery: Delivery) -> list[Arrival]:

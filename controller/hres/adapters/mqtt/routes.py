@@ -9,7 +9,7 @@ from hres.adapters.mqtt.forecasts import ForecastReader
 from hres.adapters.mqtt.measurements import MeasurementReader
 from hres.adapters.mqtt.payloads import PayloadError, shown
 from hres.adapters.mqtt.router import Delivery, Route
-from hres.adapters.mqtt.topics import Topics, level
+from hres.adapters.mqtt.topics import ANY_MEASUREMENT, Topics, level
 from hres.control.inputs import ON, POWER, STATE, THERMAL
 from hres.daemon.inbox import Arrival
 from hres.daemon.layout import Layout
@@ -18,7 +18,7 @@ from hres.model.plant import Plant
 
 
 def plant_routes(plant: Plant, topics: Topics) -> list[Route]:
-    commands = Route(topics.command("+"), "command", CommandReader(plant.zone), refuse_command, keeps_newest=False)
+    commands = Route(topics.command("+"), "command/+", CommandReader(plant.zone), refuse_command, keeps_newest=False)
     requests = dispatch_route(topics, plant.zone)
     return [*_forecast_routes(plant, topics), *_measurement_routes(plant, topics), commands, requests]
 
@@ -37,7 +37,7 @@ def _measurement_routes(plant: Plant, topics: Topics) -> Iterator[Route]:
         reader = MeasurementReader(device, fields, plant.zone, layout.kinds[device])
         yield Route(topic, subject, reader)
         yield from (Route(f"{topic}/{level(field)}", subject, partial(reader.bare, field)) for field in fields)
-    yield Route(f"{topics.prefix}/measurement/#", "measurement", _unknown_measurement)
+    yield Route(f"{topics.prefix}/{ANY_MEASUREMENT}", ANY_MEASUREMENT, _unknown_measurement)
 
 
 def _unknown_measurement(delivery: Delivery) -> list[Arrival]:

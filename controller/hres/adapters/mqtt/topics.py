@@ -8,8 +8,11 @@ from urllib.parse import quote
 
 from hres.config.mqtt import NOT_IN_TOPICS, MqttSettings
 from hres.control.inputs import CommandKind
+from hres.daemon.inbox import ANY_TOPIC, REQUESTS
 from hres.daemon.layout import Layout
 from hres.model.plant import Plant
+
+ANY_MEASUREMENT = "measurement/#"
 
 
 def level(name: str) -> str:
@@ -44,6 +47,8 @@ class Topics:
         if subject in self.mapped:
             return self.mapped[subject][0]
         kind, _, name = subject.partition("/")
+        if subject in (ANY_TOPIC, ANY_MEASUREMENT, REQUESTS) or (name and kind == "command"):
+            return f"{self.prefix}/{subject}"
         return f"{self.prefix}/{kind}/{level(name)}" if name and kind in ("forecast", "measurement") else subject
 
     def with_sources(self, subject: str, message: str) -> str:
@@ -57,7 +62,7 @@ class Topics:
 
     @property
     def dispatch_request(self) -> str:
-        return f"{self.prefix}/dispatch/request"
+        return f"{self.prefix}/{REQUESTS}"
 
     @property
     def dispatch_response(self) -> str:
