@@ -74,7 +74,7 @@ def test_figures(keys, payload):
 
 
 def test_an_engine_on_the_grid_that_is_to_follow_keeps_running():
-    bench = Bench(setpoints={"chp": {"topic": "chp", "release": 0}})
+    bench = Bench(setpoints={"chp": {"topic": "chp", "follow": "$power_kw", "release": 0}})
     assert bench.tell("chp", Mode.FOLLOW, 12, min_kw=12, max_kw=20, grid_export_kw=-50) == [("chp", "12")]
 
 
@@ -135,6 +135,7 @@ def test_a_reload_releases_only_what_it_changes(sections, sent):
     ("name", "keys", "message"),
     [
         ("battery", {"follow": None}, "can be told to follow"),
+        ("chp", {"follow": None}, "can be told to follow"),  # as it is in an outage
         ("battery", {"follow": "$grid_import_kw"}, "range, which is not sent"),
         ("battery", {"power": "$grid_import_kw"}, "only follow has a target"),
         ("battery", {"power": "power_kw"}, "would be sent as text"),
@@ -152,6 +153,13 @@ def test_a_reload_releases_only_what_it_changes(sections, sent):
 def test_a_harmful_or_wrong_entry_is_refused(name, keys, message):
     with pytest.raises(InputError, match=rf"setpoints\.{name}.*{message}"):
         Bench(setpoints={name: BATTERY | keys})
+
+
+def test_an_islands_pump_never_follows_and_so_needs_no_payload_for_it():
+    devices = {"pump": {"type": "flexible_load", "energy_kwh": 4, "max_kw": 2}}
+    island = {"import_limit_kw": 0, "export_limit_kw": 0}
+    config = config_with(devices=devices, grid=island, setpoints={"pump": {"topic": "pump", "release": "auto"}})
+    assert [outlet.topic for outlet in Mappings.of(config).outlets] == ["pump"]
 
 
 def test_the_release_is_required():

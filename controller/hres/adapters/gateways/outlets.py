@@ -130,12 +130,12 @@ def _check_modes(outlet: Outlet, site: Site) -> None:
 
 
 def _must_follow(site: Site, device: str) -> bool:
-    """On the grid, an engine that keeps to its planned power harms nothing."""
+    """Also an engine on the grid: it follows in an outage, and when the grid can give no more."""
     equipment = site.equipment[device]
     if equipment.role is not Role.SCHEDULED:
         return equipment.role is not Role.CURTAILABLE
-    is_load = isinstance(equipment.declaration.discrete, Job | Breaks)
-    return site.plant.grid.stands_alone and not is_load and ELECTRICITY in equipment.flows_kw
+    is_load = isinstance(equipment.declaration.discrete, Job | Breaks) or equipment.power_sign < 0
+    return not is_load and any(control.bus == ELECTRICITY for control in equipment.declaration.controls)
 
 
 def _releases_as_zero(outlet: Outlet) -> bool:
