@@ -47,6 +47,31 @@ def test_check_finds_a_unit_that_does_not_fit(capsys):
     assert "config.yaml, line 1, series.load_kw.unit" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(
+    ("keys", "most_kwh"),
+    [
+        ("energy_kwh: 20", None),
+        ("energy_kwh: 26", 20),
+        ("energy_kwh: 26, days: [sun]", 20),
+        ("energy_kwh: 20, window: ['22:05', '03:05']", 19),  # Only whole steps are used.
+        ("energy_kwh: 96, window: ['00:00', '24:00']", None),
+    ],
+)
+def test_check_warns_of_a_need_that_cannot_fit_its_window(keys, most_kwh, capsys):
+    window = "" if "window" in keys else ", window: ['22:00', '03:00']"
+    Path("config.yaml").write_text(
+        "plant: {name: yard, timezone: Europe/Rome}\ntariff: {type: market, buy_price: 0.2}\n"
+        f"devices:\n  van: {{type: flexible_load, max_kw: 4, {keys}{window}}}\n"
+    )
+    assert main(["check"]) == 0
+    warning = capsys.readouterr().err
+    if most_kwh is None:
+        assert warning == ""
+    else:
+        assert "config.yaml, line 4, devices.van.energy_kwh" in warning
+        assert f"can get only {most_kwh} by each deadline" in warning
+
+
 def test_schema_lists_the_plugins(capsys):
     assert main(["schema"]) == 0
     devices = json.loads(capsys.readouterr().out)["properties"]["devices"]["additionalProperties"]

@@ -1,6 +1,7 @@
 """`hres check`: validates a config, and lists every topic that the plant will use."""
 
 import argparse
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from hres.cli.broker import with_broker
 from hres.cli.files import open_config
 from hres.cli.listen import listen
 from hres.config import Config
+from hres.model.deadlines import hopeless_demands
 from hres.model.errors import InputError
 
 LISTEN_S = 30
@@ -37,6 +39,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.data:
         blocks.append(_data(arguments.data, config))
     print("\n\n".join(blocks))
+    for demand in hopeless_demands(config.plant):
+        print(f"hres: warning: {config.source.locate(demand)}", file=sys.stderr)
     if arguments.listen:
         listen(config, arguments.seconds or LISTEN_S)
     return 0
