@@ -1,4 +1,4 @@
-"""The plan as outside programs see it: what `hres plan --format json` prints and the `plan` topic carries."""
+"""The plan as outside programs see it: the same JSON on the command line and over MQTT."""
 
 from datetime import datetime
 from typing import Any

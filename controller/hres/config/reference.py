@@ -20,13 +20,13 @@ from hres.model.tariff import Tariff
 
 _GENERATED = "<!-- Written by `make docs` from the docstrings of the keys. Edit those. -->"
 _LEGEND = (
-    "A key marked † takes a number or the name of a series, in the unit shown. "
+    "With †, the value may also be the name of a series, in the unit shown. "
     "A default of – means that the key may be left out."
 )
 _DEVICES_INTRODUCTION = """\
 Each entry under `devices` has a name of your choice, a `type`, and that type's keys.
-A key carries its unit in its name. SOC, loads and efficiencies are fractions, and money is in the plant's one currency.
-A curve is a number, or `[[load, value], ...]` joined by straight lines and flat beyond its ends."""
+Units end the keys' names. Write an SOC, a load or an efficiency as a fraction; money is in the plant's one currency.
+For a curve, give one number or points `[[load, value], ...]`. It is linear between them, and constant outside."""
 
 
 def reference_pages(catalog: Catalog) -> dict[str, str]:

@@ -15,7 +15,7 @@ class Mode(StrEnum):
     POWER = "power"
     """It holds `power_kw`."""
     FOLLOW = "follow"
-    """It moves between `min_kw` and `max_kw`, to hold the meter at `grid_export_kw` or its circuit at temperature."""
+    """It regulates the meter to `grid_export_kw`, or its circuit's temperature, within `min_kw` and `max_kw`."""
     LIMIT = "limit"
     """It gives what it can, up to `power_kw`."""
     RELEASE = "release"

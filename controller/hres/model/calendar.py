@@ -17,7 +17,7 @@ _QUARTER_HOUR_S = 900
 
 @dataclass(frozen=True)
 class Band:
-    """A daily window, on some days. One across midnight belongs to the day on which it opens."""
+    """A daily window, on some days. If it spans midnight, the earlier day counts."""
 
     opens_minute: int
     closes_minute: int

@@ -67,7 +67,7 @@ class ExciseRelief(Parameters):
 
 
 class Incentives(Parameters):
-    """One renewable premium alone, or the two cogeneration schemes together."""
+    """The Italian schemes. A premium on generation rules out all others; those for cogeneration may be combined."""
 
     premium_per_kwh: Mapping[str, NonNegative] = {}
     """Paid on generation, by source: pv, wind or biomass."""

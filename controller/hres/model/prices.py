@@ -72,7 +72,7 @@ class PricePeriod(Parameters):
     price: _PlainPrice
     """During this period."""
     window: Window = ("00:00", "24:00")
-    """Two local times. A window across midnight belongs to the day on which it opens."""
+    """Two local times. If it spans midnight, its day is that of the first."""
     days: Annotated[tuple[Weekday, ...], Field(min_length=1)] = WEEKDAYS
     """The days of the week on which it holds."""
     months: Annotated[tuple[_Month, ...], Field(min_length=1)] = tuple(range(1, 13))

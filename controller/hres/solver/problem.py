@@ -48,7 +48,7 @@ class Options:
     final_tolerance: float = 1e-8
     """The violation that a solution may keep. ε_f is too loose for that: defects add up along a trajectory."""
     reduction_tolerance: float = 0
-    """A predicted reduction below this is negligible. An LP with ties never returns a zero step."""
+    """A predicted reduction below this is negligible. Among tied vertices, the LP would hop for ever."""
     merit: Literal["penalty", "multipliers"] = "multipliers"
     """Whether the ratio test weighs every violation by μ, as the paper does, or each by its own multiplier."""
     curvature: bool = False

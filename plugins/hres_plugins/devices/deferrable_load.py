@@ -36,7 +36,7 @@ class DeferrableLoad(Device):
     cycles: Annotated[int, Field(ge=0)] = 1
     """Per day."""
     window: Window = ("00:00", "24:00")
-    """Two local times. A window across midnight belongs to the day on which it opens."""
+    """Two local times. If it spans midnight, its day is that of the first."""
     days: tuple[Weekday, ...] = WEEKDAYS
     """The days of the week on which it runs."""
 

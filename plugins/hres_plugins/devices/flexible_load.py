@@ -48,7 +48,7 @@ class FlexibleLoad(Device):
     min_kw: NonNegative = 0
     """It is off, or takes at least this."""
     window: Window = ("00:00", "24:00")
-    """Two local times. A window across midnight belongs to the day on which it opens."""
+    """Two local times. If it spans midnight, its day is that of the first."""
     days: tuple[Weekday, ...] = WEEKDAYS
     """The days of the week on which the window opens."""
 

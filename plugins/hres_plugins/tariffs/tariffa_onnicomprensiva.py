@@ -23,7 +23,7 @@ EXPORT = "export_kwh"
 
 
 class TariffaOnnicomprensiva(Tariff):
-    """A fixed rate on each step's export, up to what eligible generators made in that step. The rest earns nothing."""
+    """A fixed rate on the lesser of each step's export and its eligible generation. The rest earns nothing."""
 
     type_name = "tariffa_onnicomprensiva"
 

@@ -1,1 +1,1 @@
-"""Plans in a process of its own, because only a process can be killed when it hangs."""
+"""Plans in a process of its own, as a thread that hangs could not be stopped."""
