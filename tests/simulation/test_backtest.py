@@ -37,7 +37,8 @@ def changed_from(truth, time_s, change, names):
 
 def conduct(strategy, truth, until_s):
     """All that the strategy did before an instant, and all that its plans foresaw."""
-    study, state, chosen, seen = study_of(HOUSE, truth), PlantState(START_S), STRATEGIES[strategy](), []
+    far_sighted = house(horizon={"step_minutes": 120, "mode": "rolling", "hours": 30})  # Any early price would show.
+    study, state, chosen, seen = study_of(far_sighted, truth), PlantState(START_S), STRATEGIES[strategy](), []
     while state.time_s < until_s:
         (span,) = chosen.step(study, state)
         plan = chosen.memory.plan if hasattr(chosen, "memory") else None
