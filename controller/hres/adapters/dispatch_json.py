@@ -4,7 +4,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from hres.adapters.mqtt.payloads import PayloadError, instants_s, number, required, shown
-from hres.adapters.plan_json import iso_time
+from hres.adapters.plan_json import iso_time, rounded
 from hres.control.decision import Answer, DeclaredDay
 from hres.control.inputs import Enquiry
 from hres.model.commitments import DispatchRequest
@@ -14,7 +14,6 @@ MAX_ID_LENGTH = 128
 MAX_FIGURE = 1e7
 """Of a delta or a price."""
 _EXACT_INTEGERS = 2**53
-_DECIMALS = 6
 
 
 def read_enquiry(document: object, zone: ZoneInfo) -> Enquiry:
@@ -32,8 +31,8 @@ def read_enquiry(document: object, zone: ZoneInfo) -> Enquiry:
 
 def answer_document(answer: Answer) -> dict[str, Any]:
     costs = {"cost_if_accepted": answer.cost_if_accepted, "cost_if_refused": answer.cost_if_refused}
-    rounded = {key: None if cost is None else round(float(cost), _DECIMALS) + 0.0 for key, cost in costs.items()}
-    return {"id": answer.id, "accepted": bool(answer.accepted), **rounded, "reason": answer.reason}
+    figures = {key: None if cost is None else rounded(cost) for key, cost in costs.items()}
+    return {"id": answer.id, "accepted": bool(answer.accepted), **figures, "reason": answer.reason}
 
 
 def declaration_document(day: DeclaredDay, zone: ZoneInfo) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from hres.adapters.plan_json import iso_time
+from hres.adapters.plan_json import iso_time, rounded
 from hres.adapters.plan_text import aligned
 from hres.control.decision import Answer
 from hres.model.plant import Plant
@@ -12,7 +12,6 @@ from hres.planning.flexibility import Flexibility, Offer
 from hres.planning.weighing import Weighing
 
 FLEXIBILITY_VERSION = 1
-_DECIMALS = 6
 
 
 def answer_text(answer: Answer, weighing: Weighing | None) -> str:
@@ -37,9 +36,9 @@ def flexibility_document(found: Flexibility, plant: Plant) -> dict[str, Any]:
         "plant": plant.name,
         "start": iso_time(found.start_s, plant.zone),
         "end": iso_time(found.end_s, plant.zone),
-        "reference_export_kw": _rounded(found.reference_export_kw),
-        "planned_export_kw": _rounded(found.planned_export_kw),
-        "cost": _rounded(found.cost),
+        "reference_export_kw": rounded(found.reference_export_kw),
+        "planned_export_kw": rounded(found.planned_export_kw),
+        "cost": rounded(found.cost),
         "more": _direction(found.more),
         "less": _direction(found.less),
     }
@@ -58,7 +57,7 @@ def flexibility_table(found: Flexibility, plant: Plant) -> str:
 
 
 def _direction(offers: Sequence[Offer]) -> dict[str, Any]:
-    listed = [{key: _rounded(value) for key, value in asdict(offer).items()} for offer in offers]
+    listed = [{key: rounded(value) for key, value in asdict(offer).items()} for offer in offers]
     return {"max_kw": _most_kw(offers), "offers": listed}
 
 
@@ -68,7 +67,3 @@ def _most_kw(offers: Sequence[Offer]) -> float:
 
 def _flow(net_export_kw: float) -> str:
     return f"a mean {'import' if round(net_export_kw, 1) < 0 else 'export'} of {abs(net_export_kw):.1f} kW"
-
-
-def _rounded(number: float) -> float:
-    return round(float(number), _DECIMALS) + 0.0

@@ -17,16 +17,16 @@ _SETPOINT_DECIMALS = 9
 
 def plan_document(plan: Plan) -> dict[str, Any]:
     zone = plan.horizon.zone
-    items = {item: _rounded(amount) for item, amount in plan.cost_by_item.items()}
+    items = {item: rounded(amount) for item, amount in plan.cost_by_item.items()}
     return {
         "version": PLAN_VERSION,
         "plant": plan.plant,
         "status": "shortfall" if plan.shortfalls else "ok",
         "times": [moment.isoformat(timespec="seconds") for moment in plan.horizon.times],
         "end": iso_time(plan.horizon.end_s, zone),
-        "cost": {"total": _rounded(sum(items.values())), **items},
+        "cost": {"total": rounded(sum(items.values())), **items},
         "cost_by_device": {
-            name: {item: _rounded(amount) for item, amount in costs.items()}
+            name: {item: rounded(amount) for item, amount in costs.items()}
             for name, costs in plan.costs.items()
             if costs
         },
@@ -38,7 +38,7 @@ def plan_document(plan: Plan) -> dict[str, Any]:
         },
         "shortfalls": [_shortfall(shortfall, zone) for shortfall in plan.shortfalls],
         "solver": {
-            "seconds": _rounded(plan.solver.seconds),
+            "seconds": rounded(plan.solver.seconds),
             "iterations": int(plan.solver.iterations),
             **({"trouble": plan.solver.trouble} if plan.solver.trouble else {}),
         },
@@ -55,7 +55,7 @@ def _shortfall(shortfall: Shortfall, zone: ZoneInfo) -> dict[str, Any]:
         "device": shortfall.device,
         "start": iso_time(shortfall.start_s, zone),
         "end": iso_time(shortfall.end_s, zone),
-        "amount": _rounded(shortfall.amount),
+        "amount": rounded(shortfall.amount),
         "unit": shortfall.unit,
     }
 
@@ -71,5 +71,6 @@ def _listed(steps: Array, decimals: int = _DECIMALS) -> list[float]:
     return listed
 
 
-def _rounded(number: float) -> float:
-    return round(float(number), _DECIMALS) + 0.0
+def rounded(figure: float, decimals: int = _DECIMALS) -> float:
+    """As every document shows a figure: the same as in a plan's lists, and never −0.0."""
+    return float(np.round(figure, decimals)) + 0.0

@@ -8,6 +8,7 @@ from hres.model.series import Series
 
 POWER, THERMAL, ON, STATE = "power_kw", "thermal_kw", "on", "state"
 IMPORT_KW, EXPORT_KW, IMPORT_KWH, EXPORT_KWH = "import_kw", "export_kw", "import_kwh", "export_kwh"
+METER_FIELDS = (IMPORT_KW, EXPORT_KW, IMPORT_KWH, EXPORT_KWH)
 
 
 class DeviceState(StrEnum):

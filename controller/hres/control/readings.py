@@ -7,7 +7,7 @@ from statistics import fmean
 
 from hres.control import plausibility, reported
 from hres.control.decision import Problem, Rejection, Severity
-from hres.control.inputs import EXPORT_KW, IMPORT_KW, ON, POWER, STATE, THERMAL, DeviceState, Reading
+from hres.control.inputs import METER_FIELDS, ON, POWER, STATE, THERMAL, DeviceState, Reading
 from hres.control.memory import Memory, Report, Sensor
 from hres.control.site import Site, level_range
 from hres.model.declaration import Role
@@ -18,7 +18,6 @@ RUNNING = "running"
 """The field of a sensor that stands in for `on`, worked out from power."""
 RUNNING_SHARE = 0.02
 """Of its rating. Below this a device is on standby."""
-_METER_FIELDS = (IMPORT_KW, EXPORT_KW, *plausibility.COUNTERS)
 
 
 @dataclass(frozen=True)
@@ -83,7 +82,7 @@ def booked(sensors: dict[str, dict[str, Sensor]]) -> dict[str, dict[str, Sensor]
 
 def is_used(site: Site, device: str, field: str) -> bool:
     if device == GRID:
-        return field in _METER_FIELDS
+        return field in METER_FIELDS
     equipment = site.equipment[device]
     return field in (ON, RUNNING) or field in equipment.ranges_kw or equipment.level_shown_by(field) is not None
 

@@ -5,9 +5,8 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from hres.model.parameters import Fraction, NonNegative, Parameters, Positive
-from hres.model.window import Clock, minute_of_day
+from hres.model.window import MINUTES_PER_DAY, Clock, minute_of_day
 
-MINUTES_PER_DAY = 1440
 LONGEST_HORIZON_HOURS = 168
 
 

@@ -3,13 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from hres.control.inputs import ON, POWER, STATE, THERMAL
+from hres.control.inputs import METER_FIELDS, ON, POWER, STATE, THERMAL
 from hres.model.dry_run import DryRun
 from hres.model.meter import GRID
 from hres.model.plant import Plant
 from hres.model.reported import ReportedKind
-
-METER_FIELDS = ("import_kw", "export_kw", "import_kwh", "export_kwh")
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ class DryRun:
     def _levels_read_by(self, name: str) -> dict[str, Array]:
         declared = self.declarations[name]
         sources = {state.name: (name, state.name) for state in declared.states} | dict(declared.reads)
-        return {local: self.per_step(self._levels[source]) for local, source in sources.items() if source in self._levels}
+        return {local: self.per_step(self._levels[key]) for local, key in sources.items() if key in self._levels}
 
     def _sweep(self, series: SeriesInput) -> Array:
         if math.isfinite(series.highest - series.lowest):

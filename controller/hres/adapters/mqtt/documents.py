@@ -3,10 +3,8 @@
 from typing import Any
 from zoneinfo import ZoneInfo
 
-import numpy as np
-
 from hres.adapters.mqtt.topics import Topics
-from hres.adapters.plan_json import iso_time
+from hres.adapters.plan_json import iso_time, rounded
 from hres.control.decision import CommandResponse, Setpoint
 from hres.daemon.status import Status
 
@@ -20,10 +18,10 @@ def setpoint_document(setpoint: Setpoint, zone: ZoneInfo) -> dict[str, Any]:
     }
     return {
         "mode": setpoint.mode.value,
-        "setpoint": _figure(setpoint.setpoint, 9),
-        "power_kw": _figure(setpoint.power_kw),
+        "setpoint": rounded(setpoint.setpoint, 9),
+        "power_kw": rounded(setpoint.power_kw),
         "on": bool(setpoint.on),
-        **{key: _figure(value) for key, value in optional.items() if value is not None},
+        **{key: rounded(value) for key, value in optional.items() if value is not None},
         "valid_from": iso_time(setpoint.valid_from_s, zone),
         "valid_until": iso_time(setpoint.valid_until_s, zone),
         "sequence": int(setpoint.sequence),
@@ -48,8 +46,3 @@ def status_document(status: Status, topics: Topics, zone: ZoneInfo) -> dict[str,
 
 def response_document(response: CommandResponse) -> dict[str, Any]:
     return {"command": str(response.command), "accepted": bool(response.accepted), "reason": response.reason}
-
-
-def _figure(value: float, decimals: int = 6) -> float:
-    """Rounded as in the plan, and never −0.0."""
-    return float(np.round(value, decimals)) + 0.0
