@@ -54,7 +54,7 @@ def test_used_starts_survive_a_restart_and_come_back_at_midnight():
     assert on(rig.run_until("2026-06-11T01:00"), "engine") == [False, False, True]
 
 
-def test_an_island_is_not_blacked_out_to_save_a_start():
+def test_an_islands_supply_goes_before_the_limit_on_starts():
     rig = Rig({"house": HOUSE, "engine": ENGINE | {"max_starts": 1}}, "20:00", horizon=HOURLY, **ISLAND)
     rig.supply("20:00", load_kw=[6, 0, 6, 6])
     assert on(rig.run_until("23:00"), "engine") == [True, False, True]

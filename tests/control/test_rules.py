@@ -154,7 +154,7 @@ def test_an_island_starts_the_engine_that_fits(load_kw, soc, running):
     assert not result.outcome.surplus_kw
 
 
-def test_an_island_is_not_blacked_out_to_save_a_start():
+def test_an_islands_supply_goes_before_the_limit_on_starts():
     devices = {"site": load(8), "diesel": generator(max_starts=1, min_down_minutes=60)}
     result = at_noon(devices, grid=STAND_ALONE, histories={"diesel": since(False, 15, used=1)})
     assert outputs(result, "power_kw", "diesel") == approx([8])

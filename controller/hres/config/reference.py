@@ -25,7 +25,7 @@ _LEGEND = (
 )
 _DEVICES_INTRODUCTION = """\
 Each entry under `devices` has a name of your choice, a `type`, and that type's keys.
-Units end the keys' names. Write an SOC, a load or an efficiency as a fraction; money is in the plant's one currency.
+Units end the keys' names. Write an SOC, a load or an efficiency as a fraction; all prices share one currency.
 For a curve, give one number or points `[[load, value], ...]`. It is linear between them, and constant outside."""
 
 

@@ -17,7 +17,7 @@ class Mode(StrEnum):
     FOLLOW = "follow"
     """It regulates the meter to `grid_export_kw`, or its circuit's temperature, within `min_kw` and `max_kw`."""
     LIMIT = "limit"
-    """It gives what it can, up to `power_kw`."""
+    """It runs freely below a cap of `power_kw`."""
     RELEASE = "release"
     """It is left to its own control."""
 

@@ -30,13 +30,14 @@ from hres.control.decision import Decision, Problem, Rejection, Severity, Source
 from hres.control.demands import deliverable
 from hres.control.dispatch import Dispatcher
 from hres.control.inputs import ForecastUpdate, Reading, StepInputs
+from hres.control.intake import take_readings
 from hres.control.ladder import Rung, descend
 from hres.control.memory import Memory
 from hres.control.orders import Stamp, release_all, render
 from hres.control.outlook import Outlook, look_ahead
 from hres.control.present import Present
 from hres.control.prospect import Prospect
-from hres.control.readings import booked, take_readings
+from hres.control.readings import booked
 from hres.control.settings import DeclarationSettings, HorizonSettings, InputSettings
 from hres.control.sharing import within_shared_limits
 from hres.control.site import Site

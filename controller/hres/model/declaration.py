@@ -80,7 +80,7 @@ class State:
     final: float | None = None
     """At the horizon's end the store holds at least as much energy as at this level."""
     tolerance: float = 2e-4
-    """How far past a limit still counts as on it."""
+    """A level this little beyond a limit is no shortfall."""
     due: Value | None = None
     """The level owed at each step's end, NaN where none is: a deadline. It gives way as a job's cycle does."""
     is_demand: bool = False

@@ -10,7 +10,8 @@ from paho.mqtt.client import topic_matches_sub
 
 from hres.adapters.gateways.forecasts import MappedForecast
 from hres.adapters.gateways.measurements import NET_FIELDS, MappedMeasurement, Reader
-from hres.adapters.gateways.outlets import Outlet, check_outlets
+from hres.adapters.gateways.outlet_checks import check_outlets
+from hres.adapters.gateways.outlets import Outlet
 from hres.adapters.gateways.picking import unit_of_field
 from hres.adapters.gateways.presets import KEEPALIVE_S, keepalive_topics
 from hres.adapters.mapping.values import configured_unit

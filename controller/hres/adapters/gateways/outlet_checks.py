@@ -1,0 +1,97 @@
+"""Finds the entries under `setpoints` that could harm a plant, before anything is sent."""
+
+import json
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from hres.adapters.gateways.figures import LOWER_ENDS, METER_TARGETS, NAMES, UPPER_ENDS
+from hres.adapters.gateways.outlets import FIGURE, RELEASE, Outlet, as_payload
+from hres.config.text import choose_from, quoted
+from hres.control.decision import Mode
+from hres.control.inputs import POWER
+from hres.control.site import Site
+from hres.model.declaration import ELECTRICITY, Role
+from hres.model.discrete import Breaks, Job
+from hres.model.errors import InputError
+
+
+def check_outlets(outlets: Sequence[Outlet], site: Site) -> None:
+    """Refuses whatever would make a mode mean something else on the gateway's topic."""
+    for outlet in outlets:
+        if outlet.device not in site.commanded:
+            remedy = choose_from(outlet.device, site.commanded) if site.commanded else "Remove the entry"
+            raise InputError(outlet.entry, f"no device {quoted(outlet.device)} has a setpoint", f"{remedy}, as device")
+        for key in ("power", "limit", "follow", "off", "release"):
+            _check_template(outlet, key)
+        _check_modes(outlet, site)
+        _check_meter_target(outlet, [other for other in outlets if other.device == outlet.device])
+
+
+def _texts(node: Any) -> Iterator[str]:
+    if isinstance(node, str):
+        yield node
+    for child in node.values() if isinstance(node, dict) else node if isinstance(node, list) else ():
+        yield from _texts(child)
+
+
+def _named(template: Any) -> set[str]:
+    return set() if template == RELEASE else {name for text in _texts(template) for name in FIGURE.findall(text)}
+
+
+def _check_template(outlet: Outlet, key: str) -> None:
+    template, place = getattr(outlet.target, key), f"{outlet.entry}.{key}"
+    names = _named(template)
+    if key == "release" and (names or template == RELEASE):
+        raise InputError(place, "it is also sent when there is no setpoint", "Write it without $figures")
+    if key != "release" and template in (*NAMES, "release"):
+        raise InputError(place, f"{quoted(template)} would be sent as text", f"Write ${template}")
+    for name in sorted(names.difference(NAMES)):
+        raise InputError(place, f"there is no figure {quoted(name)}", choose_from(name, NAMES))
+    if key != "follow" and names & METER_TARGETS:
+        raise InputError(place, "only follow has a target for the meter", "Use $planned_import_kw or its export twin")
+
+
+def _check_modes(outlet: Outlet, site: Site) -> None:
+    target, equipment = outlet.target, site.equipment[outlet.device]
+    if target.follow is None and _must_follow(site, outlet.device):
+        remedy = "Add it: $release leaves the device to its own control, and $power_kw holds the planned power"
+        raise InputError(f"{outlet.entry}.follow", f"is missing, and {outlet.device} can be told to follow", remedy)
+    names = set().union(*map(_named, [target.off, *map(outlet.template, Mode)]))
+    for output in sorted(names & {POWER, "thermal_kw"} - equipment.ranges_kw.keys()):
+        raise InputError(outlet.entry, f"{outlet.device} has no {output}", "Name another figure under power and follow")
+    if target.unit == "%" and any(name.endswith("_kw") for name in names):
+        raise InputError(f"{outlet.entry}.unit", "only $setpoint can be in %", "Use that under power, or another unit")
+    if equipment.role is Role.CURTAILABLE and _releases_as_zero(outlet):
+        cause = f"it equals a limit of 0, which would switch {outlet.device} off whenever it is not curtailed"
+        raise InputError(f"{outlet.entry}.release", cause, "Write what lifts the limit, such as the rated power")
+
+
+def _must_follow(site: Site, device: str) -> bool:
+    """Also an engine on the grid: it follows in an outage, and when the grid can give no more."""
+    equipment = site.equipment[device]
+    if equipment.role is not Role.SCHEDULED:
+        return equipment.role is not Role.CURTAILABLE
+    is_load = isinstance(equipment.declaration.discrete, Job | Breaks) or equipment.power_sign < 0
+    return not is_load and any(control.bus == ELECTRICITY for control in equipment.declaration.controls)
+
+
+def _releases_as_zero(outlet: Outlet) -> bool:
+    template = outlet.template(Mode.LIMIT)
+    at_zero = as_payload(outlet.filled(template, dict.fromkeys(NAMES, 0.0))) if _named(template) else None
+    return at_zero is not None and _parsed(at_zero) == _parsed(outlet.release)
+
+
+def _parsed(payload: str) -> object:
+    try:
+        return json.loads(payload)
+    except ValueError:
+        return payload
+
+
+def _check_meter_target(outlet: Outlet, of_device: Sequence[Outlet]) -> None:
+    """The target may be the grid's limit. Without its range a battery would run all the way there."""
+    names = set().union(*(_named(other.target.follow) for other in of_device))
+    if _named(outlet.target.follow) & METER_TARGETS and not (names & LOWER_ENDS and names & UPPER_ENDS):
+        cause = "the meter's target only holds within the device's range, which is not sent"
+        remedy = "Send $min_kw and $max_kw too, or use $planned_import_kw or $planned_export_kw"
+        raise InputError(f"{outlet.entry}.follow", cause, remedy)
