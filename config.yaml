@@ -1,7 +1,7 @@
 # The plant of `hres demo`: a small dairy with PV, a wind turbine, a battery and a CHP.
 # To describe your own, run `hres init` in an empty folder. Every key is in docs/configuration.md.
 #
-# A key such as demand_kw takes a number, or the name of a series. A series arrives on
+# A key such as demand_kw may name a series in place of a number. A series arrives on
 # hres/<plant name>/forecast/<series>, or is a column of a data file. The demo's are synthetic.
 
 plant:

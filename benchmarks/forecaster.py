@@ -6,7 +6,6 @@ A file has evenly spaced ISO times in its first column, and a series in each oth
 """
 
 import argparse
-import csv
 from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
@@ -26,12 +25,11 @@ SUNNY_WORDS = ("pv", "irradiance", "wind")
 
 
 def read(path: Path) -> Iterator[tuple[str, Array, Array]]:
-    with path.open(newline="") as file:
-        header, *rows = csv.reader(file)
-    times_s = np.array([datetime.fromisoformat(row[0]).timestamp() for row in rows])
-    for column, name in enumerate(header[1:], start=1):
+    (_, *times), *columns = np.loadtxt(path, dtype=str, delimiter=",", unpack=True).tolist()
+    times_s = np.array([moment.timestamp() for moment in map(datetime.fromisoformat, times)])
+    for name, *cells in columns:
         if "price" not in name:
-            yield name, times_s, np.array([float(row[column]) for row in rows])
+            yield name, times_s, np.array(cells, dtype=float)
 
 
 def mean_errors(times_s: Array, values: Array, zone: ZoneInfo, follows_sun: bool, every_hours: float) -> Array:

@@ -5,8 +5,7 @@ from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from hres.config.text import quoted
-from hres.model.errors import InputError
+from hres.model.errors import InputError, quoted
 
 DEFAULT_CONFIG = Path("config.yaml")
 _YEARS = range(1971, 2200)

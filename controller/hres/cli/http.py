@@ -4,8 +4,7 @@ import re
 from typing import TYPE_CHECKING
 
 from hres.adapters.monitor.monitor import Monitor
-from hres.config.text import quoted
-from hres.model.errors import InputError
+from hres.model.errors import InputError, quoted
 
 if TYPE_CHECKING:
     from hres.adapters.web.server import Server

@@ -1,4 +1,4 @@
-"""`hres simulate`: the simulated plant alone, as an MQTT gateway."""
+"""`hres simulate`: plays a plant's gateway, from recorded data."""
 
 import argparse
 import signal

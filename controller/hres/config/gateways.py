@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from hres.config.mqtt import NOT_IN_TOPICS
 from hres.config.sections import ZoneName
-from hres.config.text import quoted
+from hres.model.errors import quoted
 from hres.model.parameters import Parameters
 
 GatewayPreset: TypeAlias = Literal["victron", "evcc", "shelly", "tasmota", "telegraf"]

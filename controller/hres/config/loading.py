@@ -13,11 +13,11 @@ from hres.config.plugins import Catalog, Plugin, find_plugins
 from hres.config.sections import PlantSettings
 from hres.config.series import DataFormat, SeriesSource
 from hres.config.source import Source
-from hres.config.text import choose_from, decode, quoted, read_bytes
+from hres.config.text import decode, read_bytes
 from hres.config.validation import as_mapping, unknown_key, validated
 from hres.config.yaml_reader import read_yaml
 from hres.control.settings import DeclarationSettings, HorizonSettings, InputSettings
-from hres.model.errors import InputError
+from hres.model.errors import InputError, choose_from, quoted
 from hres.model.fuel import Fuel
 from hres.model.incentives import Incentives
 from hres.model.meter import Grid

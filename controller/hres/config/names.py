@@ -2,8 +2,7 @@
 
 import re
 
-from hres.config.text import quoted
-from hres.model.errors import InputError
+from hres.model.errors import InputError, quoted
 
 MAX_NAME_LENGTH = 64
 _JOINERS = "\u200c\u200d"  # Invisible, but part of Persian words and of emoji.

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, Field
 
-from hres.config.text import nearest, quoted
+from hres.model.errors import nearest, quoted
 from hres.model.parameters import Parameters
 
 

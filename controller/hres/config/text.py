@@ -2,11 +2,9 @@
 
 import codecs
 import re
-from collections.abc import Iterable
-from difflib import get_close_matches
 from pathlib import Path
 
-from hres.model.errors import InputError
+from hres.model.errors import InputError, nearest
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _BYTE_ORDER_MARKS = (
@@ -17,7 +15,6 @@ _BYTE_ORDER_MARKS = (
 )
 _DOS_END_OF_FILE = "\x1a"
 _CODE_FENCE = re.compile(r"^```.*", re.MULTILINE)
-_LONGEST_QUOTE = 60
 
 
 def read_bytes(path: Path, limit_bytes: int) -> bytes:
@@ -64,23 +61,3 @@ def _encoding_of(content: bytes) -> str:
     if head[1::2].count(0) > len(head) / 4:
         return "utf-16-le"
     return "utf-16-be" if head[::2].count(0) > len(head) / 4 else "utf-8"
-
-
-def quoted(value: object) -> str:
-    """A user's value, short and printable enough for a message."""
-    text = re.sub(r"://.*@", "://…@", str(value)[:1000])  # A URL may hold a password.
-    return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "…")
-
-
-def nearest(wrong: str, names: Iterable[str]) -> str | None:
-    """The name that was probably meant. People often leave off a unit, or change the letter case."""
-    wrong, by_folded = wrong[:_LONGEST_QUOTE].casefold(), {name.casefold(): name for name in names}
-    near = get_close_matches(wrong, by_folded, n=1) or [name for name in by_folded if name.startswith(f"{wrong}_")]
-    return by_folded[near[0]] if near else None
-
-
-def choose_from(wrong: str, names: Iterable[str]) -> str:
-    """A remedy for a name that does not exist."""
-    names = list(names)
-    near = nearest(wrong, names)
-    return f"Did you mean '{near}'? Use that name" if near else f"Use one of: {', '.join(names)}"

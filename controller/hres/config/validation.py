@@ -8,8 +8,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from hres.config.text import choose_from, quoted
-from hres.model.errors import InputError
+from hres.model.errors import InputError, choose_from, quoted
 
 Section = TypeVar("Section", bound=BaseModel)
 

@@ -12,8 +12,7 @@ from typing import Any
 import yaml
 
 from hres.config.source import Source
-from hres.config.text import quoted
-from hres.model.errors import InputError
+from hres.model.errors import InputError, quoted
 
 MAX_NESTING = 16
 MAX_VALUES = 100_000

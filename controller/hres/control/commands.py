@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from difflib import get_close_matches
 
 from hres.control.decision import CommandResponse
 from hres.control.inputs import Command, CommandKind
@@ -12,6 +11,7 @@ from hres.control.overrides import obstacle
 from hres.control.present import Present
 from hres.control.site import Site
 from hres.control.wording import clock
+from hres.model.errors import nearest
 
 LONGEST_OVERRIDE_DAYS = 31
 
@@ -73,8 +73,8 @@ class Desk:
     def _no_such_setpoint(self, name: str) -> str:
         if name in self.site.equipment:
             return f"{name} has no setpoint"
-        near = get_close_matches(name, self.site.commanded, n=1)
-        return f"there is no device '{name[:80]}'" + (f"; did you mean '{near[0]}'?" if near else "")
+        near = nearest(name, self.site.commanded)
+        return f"there is no device '{name[:80]}'" + (f"; did you mean '{near}'?" if near else "")
 
     def _override_refusal(self, memory: Memory, name: str, override: Override) -> str | None:
         if not override.until_s > self.now_s:

@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
-from difflib import get_close_matches
 from functools import lru_cache, partial
 from typing import Annotated, Any, ClassVar, TypeAlias
 
@@ -11,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from hres.model.arrays import Array
 from hres.model.calendar import Band, band_shares, easter_monday
+from hres.model.errors import nearest
 from hres.model.horizon import Horizon
 from hres.model.parameters import Expression, Parameters, Quantity, SeriesInput
 from hres.model.window import WEEKDAYS, Weekday, Window, window_minutes
@@ -123,8 +123,8 @@ def _as_one_of(forms: Sequence[type[Expression]], value: Any) -> Any:
     choices = "; ".join(", ".join(form.model_fields) for form in forms)
     for key in value:
         if key not in form_of:
-            near = get_close_matches(str(key).lower(), form_of, n=1)
-            remedy = f"did you mean '{near[0]}'?" if near else f"use one of these sets of keys: {choices}"
+            near = nearest(str(key), form_of)
+            remedy = f"did you mean '{near}'?" if near else f"use one of these sets of keys: {choices}"
             raise ValueError(f"'{key}' is not a key of a price; {remedy}")
     fitting = {form_of[key] for key in value}
     if len(fitting) != 1:

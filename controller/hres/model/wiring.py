@@ -1,13 +1,12 @@
 """Finds the wirings that cannot work, before anything is planned."""
 
-from collections.abc import Iterable, Mapping
-from difflib import get_close_matches
+from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from hres.model.claims import check_claims
 from hres.model.declaration import ELECTRICITY, Declaration, Port, Response
 from hres.model.dry_run import DryRun
-from hres.model.errors import InputError
+from hres.model.errors import InputError, choose_from
 from hres.model.meter import GRID
 from hres.model.plant import Plant
 
@@ -35,13 +34,6 @@ def check_wiring(plant: Plant) -> None:
     check_claims(plant, declarations)
 
 
-def _choose_from(wrong: str, names: Iterable[str], otherwise: str) -> str:
-    names = list(names)
-    if near := get_close_matches(wrong, names, n=1):
-        return f"Did you mean '{near[0]}'? Use that name"
-    return f"Use one of: {', '.join(names)}" if names else otherwise
-
-
 def _check_port(name: str, port: Port, declarations: Mapping[str, Declaration]) -> None:
     fitting = [other for other, declared in declarations.items() if declared.hosts == port.carrier and other != name]
     if port.bus in fitting:
@@ -52,21 +44,21 @@ def _check_port(name: str, port: Port, declarations: Mapping[str, Declaration]) 
         cause = f"'{port.bus}' cannot {'take' if port.supplies else 'give'} {port.carrier}"
     else:
         cause = f"there is no device '{port.bus}'"
-    remedy = _choose_from(port.bus, fitting, f"Add a load or a store for {port.carrier}, and name it here")
-    raise InputError(f"devices.{name}.{port.key}", cause, remedy)
+    remedy = f"Add a load or a store for {port.carrier}, and name it here"
+    raise InputError(f"devices.{name}.{port.key}", cause, choose_from(port.bus, fitting, remedy))
 
 
 def _check_fuels(plant: Plant, name: str, response: Response) -> None:
     for fuel in response.fuel_kw:
         if fuel not in plant.fuels:
-            remedy = _choose_from(fuel, plant.fuels, f"Add '{fuel}' under fuels, with its price and heating value")
+            remedy = choose_from(fuel, plant.fuels, f"Add '{fuel}' under fuels, with its price and heating value")
             raise InputError(f"devices.{name}.fuel", f"'{fuel}' is not under fuels", remedy)
 
 
 def _check_sharers(name: str, declaration: Declaration, declarations: Mapping[str, Declaration]) -> None:
     for other in (other for limit in declaration.shared_limits for other in limit.devices):
         if other not in declarations:
-            remedy = _choose_from(other, [each for each in declarations if each != name], "Add that device")
+            remedy = choose_from(other, [each for each in declarations if each != name], "Add that device")
             raise InputError(f"devices.{name}", f"it shares a limit with '{other}', which is no device", remedy)
 
 

@@ -7,9 +7,8 @@ from itertools import product
 from typing import Any
 
 from hres.config import Config, parse_config
-from hres.config.text import choose_from, quoted
 from hres.config.yaml_reader import scalar_value
-from hres.model.errors import InputError
+from hres.model.errors import InputError, choose_from, quoted
 
 MAX_VARIANTS = 1000
 _FORMS = "Write it as devices.battery.capacity_kwh=50,100,200, or with a range as =50:200:25"

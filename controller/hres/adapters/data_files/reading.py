@@ -20,8 +20,8 @@ from hres.adapters.mapping.table import Table
 from hres.adapters.mapping.wanted import Wanted
 from hres.config import Config
 from hres.config.series import SeriesSource
-from hres.config.text import decode, quoted, read_bytes
-from hres.model.errors import InputError
+from hres.config.text import decode, read_bytes
+from hres.model.errors import InputError, quoted
 from hres.model.series import Series
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"

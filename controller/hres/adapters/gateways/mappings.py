@@ -20,12 +20,11 @@ from hres.adapters.mqtt.router import Delivery, Route
 from hres.adapters.mqtt.routes import plant_routes
 from hres.adapters.mqtt.topics import Topics, TopicUse, topic_uses
 from hres.config import Config
-from hres.config.text import choose_from, quoted
 from hres.control.decision import Rejection
 from hres.control.site import Site
 from hres.daemon.inbox import Arrival
 from hres.model.declaration import State
-from hres.model.errors import InputError
+from hres.model.errors import InputError, choose_from, quoted
 from hres.model.meter import GRID
 
 

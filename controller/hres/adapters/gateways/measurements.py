@@ -14,11 +14,10 @@ from hres.adapters.gateways.presets import gateway_for
 from hres.adapters.mqtt.payloads import LATEST_S, PayloadError, instants_s, is_missing, number, shown
 from hres.adapters.mqtt.router import Delivery
 from hres.config.gateways import MeasurementSource
-from hres.config.text import quoted
 from hres.control.decision import Rejection
 from hres.control.inputs import EXPORT_KW, IMPORT_KW, Reading
 from hres.daemon.inbox import Arrival
-from hres.model.errors import InputError
+from hres.model.errors import InputError, quoted
 
 Reader: TypeAlias = Callable[[Delivery], Sequence[Arrival]]
 

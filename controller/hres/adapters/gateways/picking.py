@@ -7,7 +7,7 @@ from typing import Any
 from hres.adapters.gateways.presets import Gateway
 from hres.adapters.mapping.units import Unit, parse_unit
 from hres.adapters.mqtt.payloads import PayloadError, number
-from hres.config.text import quoted
+from hres.model.errors import quoted
 
 FRACTION = "fraction"
 _OUR_UNITS = {r"_kw$": "kW", r"_kwh$": "kWh", r"_c($|[\W_])": "°C", r"(^|_)soc$": FRACTION}

@@ -7,8 +7,7 @@ from fnmatch import fnmatchcase
 
 from hres.adapters.mapping.table import Header, Table
 from hres.adapters.mapping.units import Unit, parse_unit, split_header
-from hres.config.text import choose_from, quoted
-from hres.model.errors import InputError
+from hres.model.errors import InputError, choose_from, quoted
 
 _ANY_VALUE = frozenset({"value", "values"})
 

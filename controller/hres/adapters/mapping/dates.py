@@ -6,7 +6,7 @@ from datetime import date
 
 from hres.adapters.mapping.table import CellError
 from hres.config.series import DateOrder
-from hres.config.text import quoted
+from hres.model.errors import quoted
 
 YEARS = range(1970, 2200)
 

@@ -17,8 +17,7 @@ from hres.adapters.mapping.table import Cell, CellError, Header, Table
 from hres.adapters.mapping.timing import stamp_columns
 from hres.adapters.mapping.wall_clock import to_instants
 from hres.adapters.mapping.wanted import Wanted
-from hres.config.text import quoted
-from hres.model.errors import InputError
+from hres.model.errors import InputError, quoted
 
 MAX_NESTING = 16
 MAX_TABLES = 1000

@@ -11,9 +11,8 @@ from hres.adapters.mapping.table import CellError, Table
 from hres.adapters.mapping.timing import Timing, timing_of
 from hres.adapters.mapping.values import column_values
 from hres.adapters.mapping.wanted import Wanted
-from hres.config.text import quoted
 from hres.model.arrays import Array, Indices
-from hres.model.errors import InputError
+from hres.model.errors import InputError, quoted
 from hres.model.horizon import SECONDS_PER_HOUR, local_day, midnight_s, next_midnight_s
 from hres.model.series import Series
 

@@ -11,8 +11,7 @@ from hres.adapters.mapping.periods import bridges
 from hres.adapters.mapping.presets import SERVICES, column_names, recognised
 from hres.adapters.mapping.table import Table
 from hres.adapters.mapping.wanted import Wanted
-from hres.config.text import nearest, quoted
-from hres.model.errors import InputError
+from hres.model.errors import InputError, nearest, quoted
 from hres.model.series import Series
 
 _MOST_LISTED_COLUMNS = 25

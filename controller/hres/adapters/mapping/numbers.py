@@ -9,8 +9,8 @@ import numpy as np
 
 from hres.adapters.mapping.table import Cell, CellError
 from hres.adapters.mapping.units import parse_unit
-from hres.config.text import quoted
 from hres.model.arrays import Array
+from hres.model.errors import quoted
 
 _NO_VALUE = frozenset(
     {

@@ -12,8 +12,8 @@ import numpy as np
 from hres.adapters.mapping.dates import YEARS, parse_dates, readings
 from hres.adapters.mapping.table import Cell, CellError, cell_text
 from hres.config.series import DateOrder
-from hres.config.text import quoted
 from hres.model.arrays import Array
+from hres.model.errors import quoted
 
 SECONDS_PER_DAY = 86_400
 _EPOCH = datetime.fromisoformat("1970-01-01")

@@ -11,9 +11,8 @@ from hres.adapters.mapping.remarks import remarked_unit
 from hres.adapters.mapping.table import CellError, Table
 from hres.adapters.mapping.units import Unit, parse_unit
 from hres.adapters.mapping.wanted import Wanted
-from hres.config.text import quoted
 from hres.model.arrays import Array
-from hres.model.errors import InputError
+from hres.model.errors import InputError, quoted
 
 LARGEST_VALUE = 1e12
 

@@ -14,9 +14,9 @@ from hres.adapters.data_files.spreadsheet import read_sheets
 from hres.adapters.mapping.table import Cell, cell_text
 from hres.config import Config, parse_config
 from hres.config.source import Source
-from hres.config.text import quoted, read_bytes
+from hres.config.text import read_bytes
 from hres.config.yaml_reader import MAX_NESTING, read_yaml, scalar_value
-from hres.model.errors import InputError
+from hres.model.errors import InputError, quoted
 
 HEADER = ("key", "value")
 YAML_STARTS = ("[", "{", '"')
