@@ -6,6 +6,7 @@ import shutil
 import socket
 import subprocess
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 from urllib.parse import urlsplit
@@ -14,12 +15,14 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from pytest import approx
 
+from hres.adapters.monitor.metrics import Metrics
 from hres.adapters.monitor.monitor import SILENT_FOR_S, Monitor
 from hres.adapters.monitor.text import status_text
 from hres.adapters.state.journal_file import JournalFile
 from hres.adapters.web.routes import Routes
 from hres.cli import main
 from hres.config import parse_config
+from hres.control.decision import ControlState, Decision, ForecastScore
 from hres.control.memory import Memory
 from tests.support.broker import wait_for
 from tests.support.daemon import ENVIRONMENT, HRES, SMALL_PLANT, Daemon, open_rig
@@ -129,6 +132,16 @@ def test_health_fails_once_the_cycle_has_stopped(tmp_path, monkeypatch):
     assert (routes("/healthz").status, json.loads(routes("/page/now").body)["alive"]) == (503, False)
     monitor.alive()
     assert routes("/healthz").status == 200
+
+
+def test_the_built_in_forecasters_error_is_shown_beside_yesterdays(tmp_path):
+    link = SimpleNamespace(connected=True)
+    monitor = Monitor(parse_config(SMALL_PLANT), JournalFile(tmp_path), link, lambda: 0, Memory)
+    decision = Decision(0, ControlState.OK, {}, forecast_scores={"pv_kw": ForecastScore(1.5, 2.5)})
+    monitor.view = replace(monitor.view, decision=decision)
+    lines = Metrics(monitor).text().decode().splitlines()
+    assert 'hres_forecast_error{method="built_in",plant="site",series="pv_kw"} 1.5' in lines
+    assert 'hres_forecast_error{method="same_as_yesterday",plant="site",series="pv_kw"} 2.5' in lines
 
 
 def test_status_prints_the_pages_summary(running):

@@ -1,6 +1,7 @@
 """The Prometheus metrics. They are read off the monitor when asked for, so a device that is removed leaves none."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.metrics_core import Metric
@@ -54,6 +55,12 @@ def _of_steps(monitor: Monitor, view: View) -> Iterator[Metric]:
     yield _gauge("step_length_seconds", "The plant's step.", {(): 60 * view.plant.step_minutes})
     if view.decision:
         yield _gauge("last_step_age_seconds", "Since the last step.", {(): monitor.now_s() - view.decision.time_s})
+        errors: Samples = {
+            (series, method): error
+            for series, score in view.decision.forecast_scores.items()
+            for method, error in asdict(score).items()
+        }
+        yield _gauge("forecast_error", "The mean absolute error, in the series' unit.", errors, ["series", "method"])
     if view.planned:
         plan = view.planned.plan
         yield _gauge("plan_duration_seconds", "How long the plan took to make.", {(): plan.solver.seconds})
