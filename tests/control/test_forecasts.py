@@ -142,6 +142,18 @@ def test_a_built_in_series_holds_its_latest_reading_until_there_is_history():
     assert rig.forecast("load_kw") == approx(5)
 
 
+def test_a_renewable_without_history_is_not_counted_on_through_the_night():
+    rig = Rig({"house": HOUSE, "roof": ROOF}, "15:00", False, inputs={"series": {"pv_kw": {"built_in": True}}})
+    rig.supply(buy=0.2, load_kw=2)
+    rig.read("roof", power_kw=6)
+    rig.step()
+    assert rig.forecast("pv_kw")[::4] == approx([6, 4, 2, 0, 0, 0, 0, 0, 0])
+    rig.wait_a_step().read("roof", power_kw=6)
+    rig.step()
+    rig.step("22:00")  # Its meter has been silent since the afternoon.
+    assert rig.forecast("pv_kw") == approx(0)
+
+
 def test_measured_power_corrects_the_next_hour():
     rig = home()
     rig.supply(load_kw=2)

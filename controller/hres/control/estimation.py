@@ -6,13 +6,13 @@ import numpy as np
 
 from hres.control.conduct import running_evidence
 from hres.control.demands import demand_trail, left_alone
-from hres.control.gauges import Sighting, sightings
+from hres.control.gauges import sightings
 from hres.control.histories import carried_histories
 from hres.control.inputs import POWER, THERMAL
 from hres.control.memory import Estimate, Memory
 from hres.control.orders import order_from, value_giving
 from hres.control.present import Present, one_step
-from hres.control.readings import span_mean
+from hres.control.readings import Sighting, span_mean
 from hres.control.site import Site
 from hres.model.arrays import Array
 from hres.model.declaration import Role, State

@@ -21,8 +21,6 @@ from hres.model.reported import MANUAL, reported_series
 from hres.model.series import Series
 from hres.planning.balancing.lever import NEGLIGIBLE_KW
 
-__all__ = ["Sighting", "loads_in_manual", "sightings", "updated_records"]
-
 BELOW_LIMIT = 0.9
 """A renewable that gives less than this share of its limit is not being held back by it."""
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hres.control import forecaster, records
+from hres.control.cold_start import stand_in
 from hres.control.decision import Problem, Severity
-from hres.control.gauges import Sighting
-from hres.control.memory import Forecast, Memory, Record
+from hres.control.memory import Forecast, Memory
+from hres.control.readings import Sighting
 from hres.control.settings import HorizonSettings
 from hres.control.site import Site
 from hres.control.supply import bare_number, forecast_topic, supplied
@@ -114,14 +115,8 @@ def _cover(site: Site, memory: Memory, series: str, horizon: Horizon, sighting: 
         values = np.where(np.isnan(values), estimates.round() if facts.is_flag else estimates, values)
     is_held = facts.settings.built_in and bool(np.isnan(values).any())
     if is_held:
-        latest = sighting.value if sighting else _last_recorded(memory.records.get(series))
-        values = np.where(np.isnan(values), np.round(latest) if facts.is_flag else latest, values)
+        values = np.where(np.isnan(values), stand_in(facts, memory.records.get(series), sighting, horizon), values)
     return _Cover(values.clip(facts.lowest, facts.highest), supplied_steps, _leading_known(values), is_held)
-
-
-def _last_recorded(record: Record | None) -> float:
-    known = record.values[np.isfinite(record.values)] if record else np.empty(0)
-    return float(known[-1]) if len(known) else np.nan
 
 
 def _leading_known(values: Array) -> int:
