@@ -15,9 +15,9 @@ import numpy as np
 
 from hres.control.forecaster import forecast
 from hres.control.memory import Record
-from hres.control.records import DAY_S
 from hres.control.settings import InputSettings
 from hres.model.arrays import Array
+from hres.model.horizon import SECONDS_PER_DAY
 
 DAYS_TO_LIKE_DAY = np.array([3, 1, 1, 1, 1, 7, 7])
 """From Monday on: the last workday, Saturday or Sunday."""
@@ -34,13 +34,13 @@ def read(path: Path) -> Iterator[tuple[str, Array, Array]]:
 
 def mean_errors(times_s: Array, values: Array, zone: ZoneInfo, follows_sun: bool, every_hours: float) -> Array:
     slot_s = times_s[1] - times_s[0]
-    day = round(DAY_S / slot_s)
+    day = round(SECONDS_PER_DAY / slot_s)
     kept = InputSettings().history_days * day
     weekdays = np.array([datetime.fromtimestamp(time_s, zone).weekday() for time_s in times_s])
     errors = []
     for now in range(kept, len(values) - day, round(every_hours * 3600 / slot_s)):
         record, ahead = Record(times_s[now - kept], slot_s, values[now - kept : now]), np.arange(now, now + day)
-        ours = forecast(record, times_s[now], times_s[now] + DAY_S, zone, follows_sun).values
+        ours = forecast(record, times_s[now], times_s[now] + SECONDS_PER_DAY, zone, follows_sun).values
         like_day = values[ahead - day * DAYS_TO_LIKE_DAY[weekdays[ahead]]]
         errors.append(np.abs([ours, values[ahead - day], like_day] - values[ahead]))
     means: Array = np.mean(errors, axis=(0, 2))

@@ -26,9 +26,9 @@ from hres.adapters.data_files import read_series
 from hres.adapters.plan_text import aligned
 from hres.adapters.progress import Progress
 from hres.config import load_config, parse_config
-from hres.model.horizon import local_day, midnight_s
+from hres.model.horizon import SECONDS_PER_DAY, local_day, midnight_s
 from hres.model.series import Series
-from hres.simulation.knowledge import DAY_S, scheduled_series
+from hres.simulation.knowledge import scheduled_series
 from hres.simulation.shortfalls import UNSERVED
 from hres.simulation.strategies import STRATEGIES
 
@@ -87,7 +87,7 @@ def days_of(case, first: date, days):
 def seasons(case, arguments):
     """Spread evenly over the data that follows the forecaster's first weeks."""
     first = local_day(case.start_s, case.config.plant.zone) + timedelta(days=HISTORY_DAYS)
-    apart = round((case.end_s - case.start_s) / DAY_S) // SEASONS
+    apart = round((case.end_s - case.start_s) / SECONDS_PER_DAY) // SEASONS
     return [days_of(case, first + timedelta(days=apart * week), arguments.days) for week in range(arguments.weeks)]
 
 
@@ -143,8 +143,8 @@ def seasons_table(plants, arguments):
 def mean_day_forecasts(case):
     """Every day like the mean day of the month before the start."""
     plant, step_s = case.config.plant, case.config.plant.step_minutes * 60
-    month_s = np.arange(case.start_s - 30 * DAY_S, case.start_s + 1, step_s)
-    edges_s = np.arange(case.start_s, case.end_s + 3 * DAY_S + 1, step_s)
+    month_s = np.arange(case.start_s - 30 * SECONDS_PER_DAY, case.start_s + 1, step_s)
+    edges_s = np.arange(case.start_s, case.end_s + 3 * SECONDS_PER_DAY + 1, step_s)
     days = {
         name: np.nanmean(case.truth[name].means(month_s).reshape(30, -1), axis=0)
         for name in sorted(set(plant.series_uses) - scheduled_series(plant))
@@ -154,7 +154,7 @@ def mean_day_forecasts(case):
 
 def house_table(arguments):
     whole = whole_case(parse_config(HOUSE), arguments.data / "home.csv")
-    case = replace(whole, start_s=whole.end_s - min(4 * arguments.days + 2, 30) * DAY_S, forecast=HISTORY)
+    case = replace(whole, start_s=whole.end_s - min(4 * arguments.days + 2, 30) * SECONDS_PER_DAY, forecast=HISTORY)
     ours, rules, hindsight = map(
         cost, run([case], ["controller", "rules", "hindsight"], arguments.jobs, "house").values()
     )
@@ -170,7 +170,7 @@ def house_table(arguments):
 
 def year_line(arguments):
     whole = reference_case("solar", arguments)
-    case = replace(whole, end_s=min(whole.end_s, whole.start_s + arguments.year * DAY_S))
+    case = replace(whole, end_s=min(whole.end_s, whole.start_s + arguments.year * SECONDS_PER_DAY))
     peaks_mb, began_s = [], time.process_time()
 
     def note(share):
@@ -179,7 +179,7 @@ def year_line(arguments):
 
     with Progress("solar, every step") as progress:
         Fleet([case], ["controller"]).run(on_progress=note)
-    days, minutes = round((case.end_s - case.start_s) / DAY_S), (time.process_time() - began_s) / 60
+    days, minutes = round((case.end_s - case.start_s) / SECONDS_PER_DAY), (time.process_time() - began_s) / 60
     memory = f"peak memory {peaks_mb[len(peaks_mb) // 10]:.0f} MB after a tenth, {peaks_mb[-1]:.0f} MB at the end"
     return f"solar, {days} days on one core: {minutes:.1f} minutes of CPU time (target: under 30 for all); {memory}"
 

@@ -27,8 +27,9 @@ from hres.daemon.status import StatusBoard
 from hres.daemon.steps import Setup, Steps
 from hres.daemon.timetable import Timetable
 from hres.model.errors import InputError
+from hres.model.horizon import SECONDS_PER_DAY
 
-STATE_LOST_SHOWN_S = 86_400
+STATE_LOST_SHOWN_S = SECONDS_PER_DAY
 
 log = structlog.get_logger()
 

@@ -22,9 +22,8 @@ from hres.cli import EXIT_INTERRUPTED, http
 from hres.cli.broker import with_broker
 from hres.config import Config, parse_config
 from hres.model.errors import InputError
-from hres.model.horizon import SECONDS_PER_HOUR, midnight_s
+from hres.model.horizon import SECONDS_PER_DAY, SECONDS_PER_HOUR, midnight_s
 from hres.simulation.backtest import Result, Run
-from hres.simulation.knowledge import DAY_S
 from hres.simulation.live import LivePlant
 from hres.simulation.plant import Span
 from hres.simulation.study import Study
@@ -54,7 +53,9 @@ def run(arguments: argparse.Namespace) -> int:
     configure_logs("error")
     config = demo_config()
     start_s = midnight_s(DAY, config.plant.zone)
-    truth = sample_series(config.plant.horizon(start_s, start_s + arguments.hours * SECONDS_PER_HOUR + 3 * DAY_S))
+    truth = sample_series(
+        config.plant.horizon(start_s, start_s + arguments.hours * SECONDS_PER_HOUR + 3 * SECONDS_PER_DAY)
+    )
     scenario = Scenario(truth, with_errors(config.plant, truth, USUAL_ERROR), arguments.hours)
     with ExitStack() as stack:
         config = with_broker(config, arguments.broker or stack.enter_context(EmbeddedBroker()).url)

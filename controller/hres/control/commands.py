@@ -12,6 +12,7 @@ from hres.control.present import Present
 from hres.control.site import Site
 from hres.control.wording import clock
 from hres.model.errors import nearest
+from hres.model.horizon import SECONDS_PER_DAY
 
 LONGEST_OVERRIDE_DAYS = 31
 
@@ -79,7 +80,7 @@ class Desk:
     def _override_refusal(self, memory: Memory, name: str, override: Override) -> str | None:
         if not override.until_s > self.now_s:
             return "'until' is in the past"
-        if override.until_s > self.now_s + LONGEST_OVERRIDE_DAYS * 86_400:
+        if override.until_s > self.now_s + LONGEST_OVERRIDE_DAYS * SECONDS_PER_DAY:
             return f"an override may last for at most {LONGEST_OVERRIDE_DAYS} days"
         if self.shadow:
             return "nothing is commanded in shadow mode"

@@ -15,9 +15,8 @@ import numpy as np
 
 from hres.control.decision import ForecastScore
 from hres.control.memory import Record
-from hres.control.records import DAY_S
 from hres.model.arrays import Array, Indices, Mask
-from hres.model.horizon import local_day
+from hres.model.horizon import SECONDS_PER_DAY, local_day
 from hres.model.series import Series
 
 HALF_LIFE_DAYS = 3
@@ -35,7 +34,7 @@ def forecast(record: Record, now_s: float, end_s: float, zone: ZoneInfo, follows
     slot_s = record.slot_s
     first = int((now_s - record.start_s) // slot_s)
     ahead = int(-((record.start_s - end_s) // slot_s)) - first
-    past, slots_a_day = record.values[: max(first, 0)], round(DAY_S / slot_s)
+    past, slots_a_day = record.values[: max(first, 0)], round(SECONDS_PER_DAY / slot_s)
     if follows_sun:
         first_slot = int((record.start_s + _offsets_s(np.array([now_s]), zone)[0]) // slot_s)
         past = _with_curtailed(past, first_slot % slots_a_day, slots_a_day)
@@ -56,7 +55,7 @@ def scored(record: Record, now_s: float, zone: ZoneInfo, follows_sun: bool) -> R
     if record.scored_day == today:
         return record
     record = replace(record, scored_day=today)
-    day = round(DAY_S / record.slot_s)
+    day = round(SECONDS_PER_DAY / record.slot_s)
     stop = int((now_s - record.start_s) // record.slot_s)
     if stop < 2 * day:
         return record

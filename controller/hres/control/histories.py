@@ -7,10 +7,10 @@ from hres.control.memory import Memory, Sensor
 from hres.control.present import one_step
 from hres.control.site import Site
 from hres.model.discrete import Breaks, Discrete, History, Job
-from hres.model.horizon import step_end_s, step_start_s
+from hres.model.horizon import SECONDS_PER_DAY, step_end_s, step_start_s
 from hres.planning.history import advance
 
-LONGEST_SPAN_S = 3 * 86_400
+LONGEST_SPAN_S = 3 * SECONDS_PER_DAY
 """No timer or counter remembers more."""
 
 

@@ -9,10 +9,10 @@ from hres.control.inputs import EXPORT_KW, EXPORT_KWH, IMPORT_KW, IMPORT_KWH
 from hres.control.memory import Memory, Metering
 from hres.control.plausibility import COUNTERS, is_beyond_meter
 from hres.control.readings import fresh_sensor, span_mean
-from hres.control.records import DAY_S, edges_s
+from hres.control.records import edges_s
 from hres.control.site import Site
 from hres.model.arrays import Values
-from hres.model.horizon import SECONDS_PER_HOUR, Horizon
+from hres.model.horizon import SECONDS_PER_DAY, SECONDS_PER_HOUR, Horizon
 from hres.model.meter import GRID
 from hres.model.plant import Plant
 from hres.model.series import Series
@@ -20,7 +20,7 @@ from hres.model.totals import book
 from hres.planning.balancing import Outcome
 from hres.planning.balancing.unit import number
 
-LONGEST_SPAN_S = 40 * DAY_S
+LONGEST_SPAN_S = 40 * SECONDS_PER_DAY
 _POWER_FIELDS = {IMPORT_KWH: IMPORT_KW, EXPORT_KWH: EXPORT_KW}
 
 

@@ -8,10 +8,9 @@ import numpy as np
 from hres.control.memory import Record
 from hres.control.site import Site
 from hres.model.arrays import Array
-from hres.model.horizon import step_start_s
+from hres.model.horizon import SECONDS_PER_DAY, step_start_s
 from hres.model.series import Series
 
-DAY_S = 86_400
 SHORTEST_SLOT_MINUTES = 15
 
 
@@ -23,7 +22,7 @@ def moved_on(site: Site, record: Record | None, now_s: float) -> Record:
     """A record whose last slot is the one that ends at `now_s` or holds it."""
     minutes = max(site.plant.step_minutes, SHORTEST_SLOT_MINUTES)
     slot_s = minutes * 60.0
-    slots = round(site.settings.history_days * DAY_S / slot_s)
+    slots = round(site.settings.history_days * SECONDS_PER_DAY / slot_s)
     if record is None or (record.slot_s, len(record.values)) != (slot_s, slots):
         start_s = step_start_s(now_s, minutes, site.plant.zone) - slots * slot_s
         empty = Record(start_s, slot_s, np.full(slots, np.nan))

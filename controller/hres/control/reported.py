@@ -6,6 +6,7 @@ from dataclasses import replace
 from hres.control.inputs import DeviceState, Reading
 from hres.control.memory import Memory, Sensor
 from hres.control.site import Site
+from hres.model.horizon import SECONDS_PER_DAY
 from hres.model.meter import GRID, OUTAGE
 from hres.model.reported import FAULT, Reported, ReportedKind, reported_series
 
@@ -15,7 +16,7 @@ FURTHEST_DAYS = 31
 def value_fault(declared: Reported, value: float, now_s: float) -> str | None:
     """Why it cannot be true. A time that is NaN is withdrawn."""
     if declared.kind is ReportedKind.TIME:
-        too_far = value > now_s + FURTHEST_DAYS * 86_400
+        too_far = value > now_s + FURTHEST_DAYS * SECONDS_PER_DAY
         return f"{declared.name} is more than {FURTHEST_DAYS} days ahead; check its date" if too_far else None
     if declared.kind is not ReportedKind.NUMBER:
         return None if value in (0, 1) else f"{declared.name} is {value:g}, but should be true or false"

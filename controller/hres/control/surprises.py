@@ -3,8 +3,8 @@
 import numpy as np
 
 from hres.control.memory import Record
-from hres.control.records import DAY_S
 from hres.model.arrays import Array
+from hres.model.horizon import SECONDS_PER_DAY
 
 COVERED_SHARE = 0.999
 """Of past surprises. The two or three largest in a month may be faults of a sensor."""
@@ -21,7 +21,7 @@ def likely_error(record: Record | None, forecast: Array) -> Array:
     untried: Array = UNTRIED_SHARE * np.abs(forecast)
     if record is None:
         return untried
-    slots_a_day, changes = round(DAY_S / record.slot_s), np.diff(record.values)
+    slots_a_day, changes = round(SECONDS_PER_DAY / record.slot_s), np.diff(record.values)
     known = np.flatnonzero(np.isfinite(changes))
     if not len(known):
         return untried

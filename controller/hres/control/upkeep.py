@@ -7,13 +7,14 @@ from typing import TypeVar
 from hres.control.memory import Memory
 from hres.control.readings import is_used
 from hres.control.site import Site
+from hres.model.horizon import SECONDS_PER_DAY
 
 HIGHEST_SEQUENCE = 2**31 - 1
 SEQUENCE_EPOCH_S = 946_684_800
 """The start of 2000. The seconds since then fit 31 bits until 2068."""
 SEQUENCE_ROOM = 50_000_000
 """A number this near the top comes from a wrong clock or a stranger, and following it would use up the rest."""
-REJECTION_SHOWN_S = 86_400
+REJECTION_SHOWN_S = SECONDS_PER_DAY
 
 _Item = TypeVar("_Item")
 

@@ -10,8 +10,9 @@ from hres.control.reported import stands_alone
 from hres.control.site import Site
 from hres.control.wording import duration
 from hres.model.declaration import ELECTRICITY
+from hres.model.horizon import SECONDS_PER_DAY
 
-FORGOTTEN_AFTER_S = 7 * 86_400
+FORGOTTEN_AFTER_S = 7 * SECONDS_PER_DAY
 """A sensor that the config does not ask for, and that is silent for this long, has been removed."""
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from hres.model.declaration import Control, State
 from hres.model.dry_run import ANY_TIME_S, DryRun
 from hres.model.errors import InputError
+from hres.model.horizon import SECONDS_PER_DAY
 from hres.model.plant import Plant
 
-_SPAN_S = 15 * 86_400
+_SPAN_S = 15 * SECONDS_PER_DAY
 """It holds the whole of a window that opens once a week."""
 
 

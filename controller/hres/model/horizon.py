@@ -11,6 +11,7 @@ import numpy as np
 from hres.model.arrays import Array, Indices
 
 SECONDS_PER_HOUR = 3600
+SECONDS_PER_DAY = 86_400
 
 
 def local_day(time_s: float, zone: ZoneInfo) -> date:

@@ -9,7 +9,6 @@ from hres.model.horizon import local_day, midnight_s
 from hres.model.plant import Plant
 from hres.model.series import Series
 
-DAY_S = 86_400
 PUBLISHED_AT = time(13)
 """When the next day's prices come out, in local time, as on the European day-ahead market."""
 

@@ -5,13 +5,12 @@ from datetime import datetime
 
 from hres.control.decision import Setpoint
 from hres.model.errors import InputError
-from hres.model.horizon import SECONDS_PER_HOUR
-from hres.simulation.knowledge import DAY_S
+from hres.model.horizon import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from hres.simulation.ledger import Ledger
 from hres.simulation.plant import PlantState, SimulatedPlant, Span
 from hres.simulation.sensors import Measurements, measurements, opening_measurements
 
-LONGEST_RUN_S = 2 * 366 * DAY_S
+LONGEST_RUN_S = 2 * 366 * SECONDS_PER_DAY
 
 
 class LivePlant:

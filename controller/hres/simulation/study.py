@@ -6,11 +6,11 @@ from functools import cached_property
 
 from hres.control.settings import ForecastSettings, HorizonSettings, InputSettings
 from hres.control.step import Controller
-from hres.model.horizon import SECONDS_PER_HOUR
+from hres.model.horizon import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from hres.model.plant import Plant
 from hres.model.series import Series
 from hres.planning.settings import SolverSettings
-from hres.simulation.knowledge import DAY_S, Knowledge
+from hres.simulation.knowledge import Knowledge
 from hres.simulation.plant import SimulatedPlant
 
 
@@ -30,7 +30,7 @@ class Study:
 
     @cached_property
     def knowledge(self) -> Knowledge:
-        history_s = self.inputs.history_days * DAY_S
+        history_s = self.inputs.history_days * SECONDS_PER_DAY
         return Knowledge(self.plant, self.truth, self.supplied, reach_s(self.horizon), history_s)
 
     @cached_property

@@ -8,13 +8,14 @@ import numpy as np
 from hres.model.arrays import Array
 from hres.model.charges import TotalCharge
 from hres.model.declaration import ELECTRICITY, SETPOINT, Response, Role
+from hres.model.horizon import SECONDS_PER_DAY
 from hres.model.meter import GRID, NET_EXPORT
 from hres.planning.balancing import Levels
 from hres.planning.network import Network, Part
 from hres.simulation.plant import PlantState, SimulatedPlant
 from hres.simulation.shortfalls import DEADLINE, UNSERVED, Fault
 
-PRICED_OVER_S = 86_400
+PRICED_OVER_S = SECONDS_PER_DAY
 UNSERVED_FACTOR = 5
 """Demand that was not served counts this many times what serving it would have cost."""
 

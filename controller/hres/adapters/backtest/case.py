@@ -14,9 +14,9 @@ import numpy as np
 from hres.adapters.data_files import forecasts_over, read_series
 from hres.config import Config
 from hres.model.errors import InputError
-from hres.model.horizon import Horizon
+from hres.model.horizon import SECONDS_PER_DAY, Horizon
 from hres.model.series import Series
-from hres.simulation.knowledge import DAY_S, scheduled_series
+from hres.simulation.knowledge import scheduled_series
 from hres.simulation.strategies import HINDSIGHT_DAYS
 from hres.simulation.study import Study, reach_s
 
@@ -67,8 +67,8 @@ class Case:
 
     def around(self, start_s: float, end_s: float) -> "Case":
         """With only the data that a part of the span can need, so that it is cheap to send to a worker."""
-        back_s = self.config.inputs.history_days * DAY_S if start_s == self.start_s else DAY_S
-        ahead_s = reach_s(self.config.horizon) + (HINDSIGHT_DAYS + 1) * DAY_S
+        back_s = self.config.inputs.history_days * SECONDS_PER_DAY if start_s == self.start_s else SECONDS_PER_DAY
+        ahead_s = reach_s(self.config.horizon) + (HINDSIGHT_DAYS + 1) * SECONDS_PER_DAY
 
         def cut(series: Mapping[str, Series]) -> dict[str, Series]:
             return {name: one.between(start_s - back_s, end_s + ahead_s) for name, one in series.items()}

@@ -10,9 +10,10 @@ import time
 from pathlib import Path
 
 from hres.adapters.backtest.case import Case
+from hres.model.horizon import SECONDS_PER_DAY
 from hres.simulation.backtest import Run
 
-KEPT_S = 30 * 86_400
+KEPT_S = 30 * SECONDS_PER_DAY
 
 
 def default_folder() -> Path:

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 
 from hres.adapters.mapping.columns import folded
-from hres.adapters.mapping.stamps import SECONDS_PER_DAY, has_offset, is_clock, is_stamp, is_zone, split_stamp
+from hres.adapters.mapping.stamps import has_offset, is_clock, is_stamp, is_zone, split_stamp
 from hres.adapters.mapping.table import Cell, Header, Table, cell_text
+from hres.model.horizon import SECONDS_PER_DAY
 
 _HOURS = frozenset({"hour", "hours", "hr", "stunde", "ora", "heure", "hora"})
 _CLOCKS = frozenset({"time", "zeit", "uhrzeit", "orario", "tijd", "hhmm", *_HOURS})

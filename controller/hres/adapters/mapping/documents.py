@@ -12,12 +12,13 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from hres.adapters.mapping.joining import SourcedSeries, series_from_tables
-from hres.adapters.mapping.stamps import SECONDS_PER_DAY, is_numeric_stamp, is_stamp, parse_stamps
+from hres.adapters.mapping.stamps import is_numeric_stamp, is_stamp, parse_stamps
 from hres.adapters.mapping.table import Cell, CellError, Header, Table
 from hres.adapters.mapping.timing import stamp_columns
 from hres.adapters.mapping.wall_clock import to_instants
 from hres.adapters.mapping.wanted import Wanted
 from hres.model.errors import InputError, quoted
+from hres.model.horizon import SECONDS_PER_DAY
 
 MAX_NESTING = 16
 MAX_TABLES = 1000

@@ -14,8 +14,8 @@ from hres.adapters.mapping.table import Cell, CellError, cell_text
 from hres.config.series import DateOrder
 from hres.model.arrays import Array
 from hres.model.errors import quoted
+from hres.model.horizon import SECONDS_PER_DAY
 
-SECONDS_PER_DAY = 86_400
 _EPOCH = datetime.fromisoformat("1970-01-01")
 _LATEST_S = (date(YEARS.stop, 1, 1) - _EPOCH.date()).days * SECONDS_PER_DAY
 _SPREADSHEET_EPOCH_DAY = 25_569

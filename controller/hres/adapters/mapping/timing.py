@@ -12,7 +12,6 @@ from hres.adapters.mapping.clock_columns import joined_stamps, tells_time_of_day
 from hres.adapters.mapping.columns import named_column, words_of
 from hres.adapters.mapping.remarks import fixed_offset, remarked_zone
 from hres.adapters.mapping.stamps import (
-    SECONDS_PER_DAY,
     has_offset,
     is_date_only,
     is_numeric_stamp,
@@ -24,6 +23,7 @@ from hres.adapters.mapping.wall_clock import to_instants
 from hres.config.series import DataFormat, DateOrder, SeriesSource, Stamps
 from hres.model.arrays import Array
 from hres.model.errors import InputError
+from hres.model.horizon import SECONDS_PER_DAY
 
 _START_WORDS = frozenset(
     {"start", "starts", "starting", "from", "begin", "beginning", "von", "beginn", "inizio", "début"}

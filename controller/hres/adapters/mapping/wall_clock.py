@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from hres.adapters.mapping.stamps import SECONDS_PER_DAY
 from hres.adapters.mapping.table import CellError
 from hres.model.arrays import Array
+from hres.model.horizon import SECONDS_PER_DAY
 
 
 @dataclass(frozen=True)
