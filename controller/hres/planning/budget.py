@@ -10,7 +10,7 @@ class DeadlineError(Exception):
 
 @dataclass(frozen=True)
 class Budget:
-    """The effort bounds the search, so that the same inputs give the same plan. The clock is only a guard."""
+    """`effort` scales counts of work, which keeps plans repeatable. The stopwatch only ends a run gone wrong."""
 
     effort: float
     stopwatch: Callable[[], float]

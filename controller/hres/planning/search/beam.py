@@ -1,4 +1,4 @@
-"""Stage 6: a forward beam with exact levels and full automaton states, ranked by cost plus cost to go."""
+"""Stage 6: grows the most promising partial plans step by step, with nothing rounded or left out of their state."""
 
 from dataclasses import dataclass
 
