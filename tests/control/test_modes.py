@@ -183,3 +183,10 @@ def test_an_islands_engine_follows_only_when_the_battery_has_no_room(soc, follow
     orders = choose_orders(expected, {"battery": 0.0, "engine": 0.6}, 0.0, held=())
     assert isinstance(orders["engine"], Hold) is not follows
     assert not true.under(orders).surplus_kw
+
+
+def test_a_battery_that_sells_takes_more_load_if_its_reserve_may_be_needed():
+    grid = {"import_limit_kw": 1, "reserve": {"power_kw": 5}}
+    assert battery_kw(3, 1, 6, grid=grid) == approx(8)
+    assert battery_kw(3, 1, 6, grid=grid | {"export_limit_kw": 2}) == approx(8)
+    assert battery_kw(3, 1, 0, grid=grid | {"export_limit_kw": 2}) == approx(2)

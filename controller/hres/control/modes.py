@@ -77,7 +77,8 @@ def _store_order(unit: Unit, value: float, net_kw: float, meter: Unit, is_expose
     def most(export_kw: float) -> float:
         return room_in_need(unit, value)[1] if is_at_import_limit(unit, export_kw) else upper
 
-    if any(abs(net_kw - knot_kw) <= NEGLIGIBLE_KW for knot_kw in meter.knots[NET_EXPORT]):
+    is_at_knot = any(abs(net_kw - knot_kw) <= NEGLIGIBLE_KW for knot_kw in meter.knots[NET_EXPORT])
+    if is_at_knot or (is_exposed and net_kw > 0):
         return Follow(value, lower, most(net_kw), net_kw)
     if net_kw <= -NEAR_CAP * import_cap_kw or (is_exposed and net_kw < 0):
         at_cap, cap_kw = net_kw <= NEGLIGIBLE_KW - import_cap_kw, min(net_kw, -import_cap_kw)
