@@ -38,3 +38,10 @@ def test_a_stand_alone_plant_keeps_a_reserve_unless_it_is_told_not_to(reserve, e
     decision = rig.step()
     assert (error_of("load_kw") in decision.situation.forecasts) == (not reserve)
     assert sum(told.on for told in decision.setpoints.values()) == engines
+
+
+def test_a_plant_with_no_import_limit_keeps_a_reserve_during_an_outage():
+    rig = Rig({"house": HOUSE, "first": ENGINE, "second": ENGINE}, "23:00")
+    rig.supply(load_kw=9.5, buy=0.05)
+    rig.read("grid", outage=1)
+    assert sum(told.on for told in rig.step().setpoints.values()) == 2

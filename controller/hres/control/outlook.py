@@ -10,6 +10,7 @@ from hres.control.cold_start import stand_in
 from hres.control.decision import Problem, Severity
 from hres.control.memory import Forecast, Memory
 from hres.control.readings import Sighting
+from hres.control.reported import stands_alone
 from hres.control.settings import HorizonSettings
 from hres.control.site import Site
 from hres.control.supply import bare_number, forecast_topic, supplied
@@ -88,7 +89,7 @@ def wanted_ends_s(site: Site, settings: HorizonSettings, now_s: float) -> list[f
 
 def _errors(site: Site, memory: Memory, forecasts: dict[str, Array]) -> dict[str, Array]:
     grid = site.plant.grid
-    if grid.import_limit_kw == NO_LIMIT_KW or not grid.reserve.error_factor:
+    if (grid.import_limit_kw == NO_LIMIT_KW and not stands_alone(site, memory)) or not grid.reserve.error_factor:
         return {}
     return {
         error_of(series): likely_error(memory.records.get(series), forecasts[series])
