@@ -88,3 +88,42 @@ def test_the_grid_is_reserve_up_to_its_limit(limit_kw, count):
     grid = {"import_limit_kw": limit_kw}
     plan = case_of({"site": load(), "engine": ENGINE}, forecasts, grid=grid, tariff=market(), hours=1).plan()
     assert running(plan) == [count] * 4
+
+
+def hybrid(inverter_kw, name="battery", array="roof"):
+    keys = {"capacity_kwh": 100, "discharge_kw": 10, "final_soc": 0, "inverter_kw": inverter_kw, "inverter_pv": array}
+    return {array: pv(), name: battery(**keys)}
+
+
+@pytest.mark.parametrize(
+    "inverter_kw, forecasts, power_kw, count",
+    [
+        pytest.param(6, {"load_kw": 4, "pv_kw": 0}, 2, 0, id="the inverter has just enough"),
+        pytest.param(6, {"load_kw": 4, "pv_kw": 0}, 3, 1, id="it is smaller than the battery"),
+        pytest.param(10, {"load_kw": 8, "pv_kw": 8}, 3, 1, id="the sun fills it"),
+        pytest.param(10, {"load_kw": 8, "pv_kw": 8, error_of("load_kw"): 3}, 0, 1, id="the load may rise"),
+        pytest.param(10, {"load_kw": 8, "pv_kw": 8, error_of("pv_kw"): 6}, 0, 0, id="a cloud makes its own room"),
+        pytest.param(10, {"load_kw": 4, "pv_kw": 30}, 3, 0, id="sun that is stored or curtailed takes no room"),
+        pytest.param(20, {"load_kw": 8, "pv_kw": 0}, 3, 1, id="the battery's own rating still holds"),
+    ],
+)
+def test_a_battery_has_no_more_to_spare_than_its_inverter(inverter_kw, forecasts, power_kw, count):
+    plan = island({"engine": ENGINE, **hybrid(inverter_kw)}, forecasts, {"power_kw": power_kw})
+    assert running(plan) == [count] * 4
+    assert not plan.shortfalls
+
+
+@pytest.mark.parametrize("second_kw, power_kw, count", [(6, 4, 0), (6, 5, 1), (30, 8, 0), (30, 9, 1)])
+def test_two_inverters_add_up(second_kw, power_kw, count):
+    devices = {"engine": ENGINE, **hybrid(6), **hybrid(second_kw, "battery2", "barn")}
+    assert running(island(devices, {"load_kw": 8, "pv_kw": 0}, {"power_kw": power_kw})) == [count] * 4
+
+
+def test_the_sun_on_a_held_batterys_inverter_takes_nothing_from_the_reserve():
+    devices, forecasts = engines() | hybrid(6), {"load_kw": 12, "pv_kw": 5}
+    assert running(island(devices, forecasts, {"power_kw": 3}, holds={"battery": 0})) == [1] * 4
+
+
+def test_a_full_inverter_is_named():
+    (short,) = island(hybrid(10), {"load_kw": 8, "pv_kw": 8}, {"power_kw": 3}).shortfalls
+    assert (short.code, short.device, short.amount) == ("reserve_inverter", "grid", approx(1))

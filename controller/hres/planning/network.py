@@ -44,7 +44,7 @@ class Part:
     """The states that its physics takes, its own among them, as local name → (device, state)."""
     wastes_from: str | None = None
     """The bus from which it throws away cogenerated heat, which then earns no certificates."""
-    shares: Mapping[str, float] = field(default_factory=dict)
+    shares: Mapping[str, Value] = field(default_factory=dict)
     """The factor of its flow of electricity in each shared limit that counts it."""
 
     @cached_property

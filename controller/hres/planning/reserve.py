@@ -5,14 +5,14 @@ flow less its capacity under a shared limit, and the meter adds what is needed.
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from typing import Self
 
 import numpy as np
 
 from hres.model.arrays import Array, Value, Values
-from hres.model.declaration import ELECTRICITY, SETPOINT, Priority, Response, Role, SharedLimit, State
+from hres.model.declaration import ELECTRICITY, FIRM, SETPOINT, Priority, Response, Role, SharedLimit, State
 from hres.model.discrete import Breaks, Job, Switched
 from hres.model.meter import GRID, NO_LIMIT_KW
 from hres.model.reserve import error_of
@@ -25,14 +25,16 @@ POWER = SharedLimit("reserve_power", "reserve_power", GRID, Priority.TARGET)
 """With each store at its rating; in the first step, at what its level allows."""
 BACKING = SharedLimit("reserve_backing", "reserve_backing", GRID, Priority.TARGET)
 """With each store at what its planned level allows, as one that is nearly empty gives little."""
+INVERTER = "reserve_inverter"
+"""With a store at what a firm limit leaves it, such as that of an inverter which it shares with PV."""
 _NEARLY_EMPTY = 0.02
 
 
-def needed_kw(network: Network, levels: Levels) -> Array:
-    """The spare power that each step calls for. The errors of different series count as independent."""
+def needed_kw(network: Network, levels: Levels, without: Collection[str] = ()) -> Array:
+    """The spare power that each step calls for, `without` some devices' errors. Series err independently."""
     reserve, squares = network.plant.grid.reserve, network.per_step(0)
     for series in network.plant.series_uses:
-        squares += _shortage_kw(network, levels, series) ** 2
+        squares += _shortage_kw(network, levels, series, without) ** 2
     return reserve.power_kw + reserve.error_factor * np.sqrt(squares)
 
 
@@ -57,7 +59,7 @@ def with_spare_power(network: Network, levels: Levels, held: Mapping[str, Array]
     limits, meter = [POWER, BACKING] if needs_backing else [POWER], network.parts[GRID]
     declared = replace(meter.declaration, shared_limits=[*meter.declaration.shared_limits, *limits])
     backers[GRID] = _Backer.of(replace(meter, declaration=declared), _Capacity(limit_kw - need_kw))
-    return {**network.parts, **backers}
+    return _within_inverters(network, levels, backers)
 
 
 def with_kept_energy(network: Network, stores: Sequence[Store]) -> list[Store]:
@@ -100,6 +102,10 @@ class _Backer(Part):
     """A part that has a share in the spare power."""
 
     capacity: _Capacity
+    needs_less_kw: Mapping[str, Value] = field(default_factory=dict)
+    """By further limit on the spare power: how much less it puts under that than under `POWER`."""
+    inverters: Mapping[str, str] = field(default_factory=dict)
+    """By further limit: the firm limit whose room counts there in place of its own."""
 
     @classmethod
     def of(cls, part: Part, capacity: _Capacity) -> Self:
@@ -112,8 +118,44 @@ class _Backer(Part):
         if state := capacity.state:
             backed_kw = capacity.kw_per_level * (states[self.name][state.name] - state.lowest)
         flow_kw = response.flows_kw[ELECTRICITY]
-        shares_kw = {POWER.name: flow_kw - rated_kw, BACKING.name: flow_kw - backed_kw}
+        shares_kw: dict[str, Value] = {POWER.name: flow_kw - rated_kw, BACKING.name: flow_kw - backed_kw}
+        shares_kw |= {name: shares_kw[POWER.name] - kw for name, kw in self.needs_less_kw.items()}
+        shares_kw |= {name: response.shared_kw[firm] for name, firm in self.inverters.items()}
         return response.plus(shared_kw={name: capacity.counts * kw for name, kw in shares_kw.items()})
+
+
+def _within_inverters(network: Network, levels: Levels, backers: dict[str, _Backer]) -> dict[str, Part]:
+    """All parts, with the reserve asked for again with the room in a store's firm limit in place of its own.
+
+    The lesser of the two counts, and so both sums must hold. Each such limit is tried alone, and all together.
+    A cloud over the arrays of an inverter makes its own room there, so their errors are left out.
+    """
+    parts = dict(network.parts)
+    firm = [(name, limit) for name in backers if name != GRID for limit in _firm_limits(parts[name], levels)]
+    for group in [[each] for each in firm] + [firm] * (len(firm) > 1):
+        name = " ".join([INVERTER, *(limit.name for _, limit in group)])
+        arrays = {array for _, limit in group for array in limit.devices}
+        freed_kw = needed_kw(network, levels) - needed_kw(network, levels, without=arrays)
+        for key, each in backers.items():
+            backers[key] = replace(each, needs_less_kw={**each.needs_less_kw, name: freed_kw if key == GRID else 0})
+        for key, limit in group:
+            store = backers[key] = replace(backers[key], inverters={**backers[key].inverters, name: limit.name})
+            for array, factor in limit.devices.items():
+                shares = {**parts[array].shares, name: factor * store.capacity.counts}
+                parts[array] = replace(parts[array], shares=shares)
+        declared = backers[GRID].declaration
+        limits = [*declared.shared_limits, SharedLimit(name, INVERTER, GRID, Priority.TARGET)]
+        backers[GRID] = replace(backers[GRID], declaration=replace(declared, shared_limits=limits))
+    return {**parts, **backers}
+
+
+def _firm_limits(part: Part, levels: Levels) -> list[SharedLimit]:
+    """Those of its shared limits that never give way, and that it comes nearer to by giving more."""
+    if not (limits := [limit for limit in part.declaration.shared_limits if limit.weight >= FIRM]):
+        return []
+    unit = Unit(part, levels)
+    at_rest, at_full = (unit.at(value).response.shared_kw for value in (0, unit.spans[SETPOINT][1]))
+    return [limit for limit in limits if np.any(at_full.get(limit.name, 0) > at_rest.get(limit.name, 0))]
 
 
 def _capacity(part: Part, levels: Levels, hold: Array | None) -> _Capacity:
@@ -154,14 +196,16 @@ def _most_load_kw(network: Network, levels: Levels) -> Array:
     return network.per_step(sum(np.maximum(-flow_kw, 0) for flow_kw in flows_kw))
 
 
-def _shortage_kw(network: Network, levels: Levels, series: str) -> Array:
+def _shortage_kw(network: Network, levels: Levels, series: str, without: Collection[str]) -> Array:
     """How much electricity is missing if a series is off by its error, in the worse direction."""
     forecasts, uses = network.parts[GRID].context.forecasts, network.plant.series_uses[series]
     if (error := forecasts.get(error_of(series))) is None:
         return network.per_step(0)
     possible = next(iter(uses.values())).input
     users = [
-        part for part in network.parts.values() if any(place.startswith(f"devices.{part.name}.") for place in uses)
+        part
+        for name, part in network.parts.items()
+        if name not in without and any(place.startswith(f"devices.{name}.") for place in uses)
     ]
 
     def supply_kw(offset: Value) -> Array:
