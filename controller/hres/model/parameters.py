@@ -16,6 +16,8 @@ from pydantic import (
     Field,
     GetCoreSchemaHandler,
     GetJsonSchemaHandler,
+    ValidationInfo,
+    field_validator,
 )
 from pydantic_core import CoreSchema, core_schema
 
@@ -95,6 +97,18 @@ class Parameters(BaseModel):
         frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
     )
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _no_switch_for_a_number(cls, written: object, info: ValidationInfo) -> object:
+        """Pydantic would take `export_limit_kw: true` for 1 kW."""
+        if isinstance(written, bool):
+            field = cls.model_fields[str(info.field_name)]
+            parts = list(_parts_of([*field.metadata, field.annotation]))
+            is_switch = bool in parts or any(marker.is_flag for marker in _markers(parts))
+            if (int in parts or float in parts) and not is_switch:
+                raise ValueError("should be a number; write the amount, which is 0 for none")
+        return written
+
     def series_uses(self) -> Iterator[SeriesUse]:
         for key, info in type(self).model_fields.items():
             yield from _uses(getattr(self, key), key, next(_markers([*info.metadata, info.annotation]), None))
@@ -131,11 +145,13 @@ def _uses(value: object, key: str, marker: SeriesInput | None) -> Iterator[Serie
 
 
 def _markers(annotations: Any) -> Iterator[SeriesInput]:
+    return (part for part in _parts_of(annotations) if isinstance(part, SeriesInput))
+
+
+def _parts_of(annotations: Any) -> Iterator[object]:
     for annotation in annotations:
-        if isinstance(annotation, SeriesInput):
-            yield annotation
-        else:
-            yield from _markers(get_args(annotation))
+        yield annotation
+        yield from _parts_of(get_args(annotation))
 
 
 Points: TypeAlias = tuple[tuple[float, float], ...]
