@@ -74,12 +74,18 @@ def test_the_energy_reserve_stays_above_the_band():
     assert not plan.shortfalls
 
 
+def test_a_free_battery_keeps_the_energy_that_a_held_one_cannot_give():
+    devices = {"engine": generator(), "battery": battery(final_soc=0), "held": battery()}
+    plan = island(devices, {"load_kw": 4}, {"energy_kwh": 4}, hours=2, holds={"held": 0})
+    assert plan.devices["battery"]["soc"].min() == approx(0.4, abs=1e-3)
+
+
 def test_the_reserve_gives_way_to_the_load_and_is_named():
     (short,) = island({"engine": ENGINE}, {"load_kw": 9}, {"power_kw": 3}).shortfalls
     assert (short.code, short.device, short.amount) == ("reserve_power", "grid", approx(2))
     store = battery(final_soc=0)
     (short,) = island({"battery": store}, {"load_kw": 4}, {"energy_kwh": 3}).shortfalls
-    assert (short.code, short.device, short.amount) == ("reserve_energy", "battery", approx(0.2))
+    assert (short.code, short.device, short.amount, short.unit) == ("reserve_energy", "battery", approx(2), "kWh")
 
 
 @pytest.mark.parametrize("limit_kw, count", [(12, 0), (10, 1)])

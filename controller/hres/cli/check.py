@@ -16,6 +16,7 @@ from hres.cli.listen import listen
 from hres.config import Config
 from hres.model.deadlines import hopeless_demands
 from hres.model.errors import InputError
+from hres.model.reserve_checks import hopeless_reserves
 
 LISTEN_S = 30
 
@@ -39,8 +40,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.data:
         blocks.append(_data(arguments.data, config))
     print("\n\n".join(blocks))
-    for demand in hopeless_demands(config.plant):
-        print(f"hres: warning: {config.source.locate(demand)}", file=sys.stderr)
+    for wish in (*hopeless_demands(config.plant), *hopeless_reserves(config.plant)):
+        print(f"hres: warning: {config.source.locate(wish)}", file=sys.stderr)
     if arguments.listen:
         listen(config, arguments.seconds or LISTEN_S)
     return 0

@@ -56,7 +56,7 @@ class Problem:
         states = {name: {key: network.per_step(level) for key, level in own.items()} for name, own in starts.items()}
         declared = [(name, state) for name, part in network.parts.items() for state in part.declaration.states]
         stores = [make_store(network, i, name, s, starts[name][s.name]) for i, (name, s) in enumerate(declared)]
-        self.stores = with_kept_energy(network, stores)
+        self.stores = with_kept_energy(network, stores, holds)
         self.reach_kw = reach_kw(network, states)
         self.levers = make_levers(network, states, self.reach_kw)
         self.charges = [charge for part in network.parts.values() for charge in part.declaration.charges]

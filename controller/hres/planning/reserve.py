@@ -62,16 +62,18 @@ def with_spare_power(network: Network, levels: Levels, held: Mapping[str, Array]
     return _within_inverters(network, levels, backers)
 
 
-def with_kept_energy(network: Network, stores: Sequence[Store]) -> list[Store]:
-    """The stores, of which those that can give electricity share the energy reserve by their size."""
-    keepers = [s for s in stores if s.state.bus == ELECTRICITY and _can_always_give(network.parts[s.device])]
+def with_kept_energy(network: Network, stores: Sequence[Store], held: Mapping[str, Array]) -> list[Store]:
+    """The stores, of which those that can be told to give electricity share the energy reserve by their size."""
+    givers = [s for s in stores if s.state.bus == ELECTRICITY and _can_always_give(network.parts[s.device])]
+    # If none is free, the shortfall still has to be named.
+    keepers = [s for s in givers if s.device not in held or np.isnan(held[s.device]).any()] or givers
     if not keepers or not (energy_kwh := network.plant.grid.reserve.energy_kwh):
         return list(stores)
     share = energy_kwh / sum(store.size_kwh for store in keepers)
 
     def keeping(store: Store) -> Store:
-        levels_kwh = store.floor_kwh + share * store.size_kwh
-        target = Target("reserve_energy", Priority.TARGET, penalties.KEPT_IN_RESERVE_PER_KWH, levels_kwh)
+        levels_kwh, price = store.floor_kwh + share * store.size_kwh, penalties.KEPT_IN_RESERVE_PER_KWH
+        target = Target("reserve_energy", Priority.TARGET, price, levels_kwh, is_energy=True)
         return replace(store, targets=[*store.targets, target])
 
     return [keeping(store) if store in keepers else store for store in stores]

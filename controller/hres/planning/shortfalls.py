@@ -68,14 +68,15 @@ def _of_limits(problem: Problem, tallies: Values) -> Iterator[Shortfall]:
 def _of_store(problem: Problem, store: Store, ends_kwh: Array) -> Iterator[Shortfall]:
     per_unit = store.state.kwh_per_unit
     emptier, fuller = ("below_band", "above_band") if per_unit > 0 else ("above_band", "below_band")
-    for code, miss_kwh, priority in (
-        (emptier, store.floor_kwh - ends_kwh, Priority.BAND),
-        (fuller, ends_kwh - store.ceiling_kwh, Priority.BAND),
-        *((target.code, target.levels_kwh - ends_kwh, target.priority) for target in store.targets),
+    level_unit = "K" if store.state.unit == "°C" else store.state.unit or store.state.name
+    for code, miss_kwh, priority, is_energy in (
+        (emptier, store.floor_kwh - ends_kwh, Priority.BAND, False),
+        (fuller, ends_kwh - store.ceiling_kwh, Priority.BAND, False),
+        *((target.code, target.levels_kwh - ends_kwh, target.priority, target.is_energy) for target in store.targets),
     ):
+        unit, kwh_per_unit = ("kWh", 1.0) if is_energy else (level_unit, abs(per_unit))
         for start_s, end_s, steps in _runs(problem, miss_kwh, store.tolerance_kwh / 2):
-            worst = float(miss_kwh[steps].max() / abs(per_unit))
-            unit = "K" if store.state.unit == "°C" else store.state.unit or store.state.name
+            worst = float(miss_kwh[steps].max() / kwh_per_unit)
             yield Shortfall(code, store.device, start_s, end_s, worst, unit, priority)
 
 

@@ -20,6 +20,8 @@ class Target:
     price_per_kwh: float
     levels_kwh: Array
     """−∞ in the other steps."""
+    is_energy: bool = False
+    """It was asked for in kWh, and so its shortfall is given in kWh rather than as a level."""
 
 
 @dataclass(frozen=True, eq=False)
