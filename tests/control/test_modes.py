@@ -154,6 +154,26 @@ def test_on_the_grid_an_engine_follows_only_if_its_reserve_may_be_needed(error_k
     assert not present(9 + error_kw).under(orders).surplus_kw
 
 
+@pytest.mark.parametrize(
+    "export_limit_kw, import_limit_kw, on_less_kw, on_more_kw", [(50, 50, 8, 8), (0, 50, 6, 8), (0, 1, 5, 10)]
+)
+def test_an_engine_gives_way_if_its_surplus_could_not_be_exported(
+    export_limit_kw, import_limit_kw, on_less_kw, on_more_kw
+):
+    grid = {"import_limit_kw": import_limit_kw, "export_limit_kw": export_limit_kw}
+    plant = controller_of({"house": HOUSE, "engine": ENGINE}, grid=grid).plant
+
+    def present(load_kw):
+        series = {"load_kw": load_kw, "buy": 0.3, error_of("load_kw"): 2.0}
+        forecasts = {name: np.array([value]) for name, value in series.items()}
+        return Present(plant, Situation(plant.horizon(at("10:00"), at("10:15")), forecasts))
+
+    orders = choose_orders(present(9.0), {"engine": 0.8}, -1.0, held=())
+    outcomes = [present(load_kw).under(orders) for load_kw in (6.0, 9.0, 11.0)]
+    assert [each.outputs["engine"]["power_kw"] for each in outcomes] == approx([on_less_kw, 8, on_more_kw])
+    assert not any(each.surplus_kw for each in outcomes)
+
+
 def test_pv_is_released_unless_it_is_curtailed():
     rig = Rig({"house": HOUSE, "roof": ROOF}, tariff=MARKET | {"sell_price": "sell"})
     rig.supply("10:00", 15, load_kw=2, pv_kw=8, buy=0.3, sell=[0.05, -0.02] * 28)

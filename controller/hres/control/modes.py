@@ -5,6 +5,7 @@ Whatever is chosen, a plant whose forecasts come true does exactly what was plan
 
 import math
 from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 from hres.control.orders import is_at_import_limit, room, room_in_need
 from hres.control.present import Present
@@ -20,7 +21,14 @@ from hres.planning.reserve import can_back_up, needed_kw
 NEAR_CAP = 0.75
 """A meter that is planned at this share of its limit, or of the month's peak, needs guarding."""
 SPARE_SHARE = 0.5
-"""Of an island's load. If the stores cannot take up that much either way, running engines follow too."""
+"""Of the load. If it could fall by that much, or on an island rise, with nobody to take it up, engines follow too."""
+
+
+class _Needs(NamedTuple):
+    """Whether running engines may have to give more than planned, and whether less."""
+
+    more: bool
+    less: bool
 
 
 def choose_orders(
@@ -30,7 +38,7 @@ def choose_orders(
     meter = present.units[GRID]
     # What the plant has to find by itself if the worst comes, as the grid can give no more.
     exposed_kw = number(needed_kw(present.network, present.levels)) - (net_export_kw - meter.spans[NET_EXPORT][0])
-    engines_follow = _stores_fall_short(present, values, held, exposed_kw)
+    export_room_kw = meter.spans[NET_EXPORT][1] - net_export_kw
     orders: dict[str, Order] = {}
     for name, value in values.items():
         unit = present.units[name]
@@ -43,18 +51,24 @@ def choose_orders(
             orders[name] = _store_order(unit, value, net_export_kw, meter, is_exposed=exposed_kw > 0)
         elif control.role is not Role.SCHEDULED:
             orders[name] = Follow(value, *room(unit, value))
-        elif engines_follow and can_back_up(unit.part, present.levels):
-            orders[name] = _engine_order(unit, value, meter)
+        elif can_back_up(unit.part, present.levels):
+            needs = _needs_from_engines(present, values, held, exposed_kw, export_room_kw)
+            orders[name] = _engine_order(unit, value, net_export_kw, meter, needs)
         else:
             orders[name] = Hold(value)
     return orders
 
 
-def _engine_order(unit: Unit, value: float, meter: Unit) -> Order:
+def _engine_order(unit: Unit, value: float, net_kw: float, meter: Unit, needs: _Needs) -> Order:
+    if not any(needs):
+        return Hold(value)
     lower, upper = room(unit, value)
     if unit.part.plant.grid.stands_alone:
         return Follow(value, lower, upper)
-    return Follow(value, value, upper, meter.spans[NET_EXPORT][0])
+    if needs.more and needs.less:
+        return Follow(value, lower, upper, net_kw)
+    lowest_kw, highest_kw = meter.spans[NET_EXPORT]
+    return Follow(value, value, upper, lowest_kw) if needs.more else Follow(value, lower, value, highest_kw)
 
 
 def _renewable_order(unit: Unit, value: float, held: bool) -> Order:
@@ -99,11 +113,11 @@ def _caps_kw(meter: Unit) -> tuple[float, float]:
     return min(-lowest_kw, *peaks_kw, math.inf), highest_kw
 
 
-def _stores_fall_short(present: Present, values: Mapping[str, float], held: Collection[str], exposed_kw: float) -> bool:
-    stands_alone = present.plant.grid.stands_alone
-    if exposed_kw <= 0 and not stands_alone:
-        return False
-    more_kw = less_kw = load_kw = 0.0
+def _needs_from_engines(
+    present: Present, values: Mapping[str, float], held: Collection[str], exposed_kw: float, export_room_kw: float
+) -> _Needs:
+    """What is left for them once the stores, the renewables and the grid have done all that they can."""
+    more_kw, less_kw, load_kw = 0.0, export_room_kw, 0.0
     for name, unit in present.units.items():
         flow_kw = (unit.at(values[name]) if name in values else unit.now).flows_kw.get(ELECTRICITY, 0)
         control = unit.controls.get(SETPOINT)
@@ -113,6 +127,8 @@ def _stores_fall_short(present: Present, values: Mapping[str, float], held: Coll
             more_kw, less_kw = more_kw + unit.flow_kw(upper) - flow_kw, less_kw + flow_kw - unit.flow_kw(lower)
         elif control and control.role is Role.CURTAILABLE:
             less_kw += flow_kw
-        else:
+        elif name != GRID:
             load_kw += max(-flow_kw, 0)
-    return more_kw < exposed_kw or (stands_alone and min(more_kw, less_kw) < SPARE_SHARE * load_kw)
+    swing_kw = SPARE_SHARE * load_kw
+    rise_kw = max(exposed_kw, swing_kw) if present.plant.grid.stands_alone else exposed_kw
+    return _Needs(max(more_kw, 0) < rise_kw, max(less_kw, 0) < swing_kw)
