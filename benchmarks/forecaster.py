@@ -40,7 +40,7 @@ def mean_errors(times_s: Array, values: Array, zone: ZoneInfo, follows_sun: bool
     errors = []
     for now in range(kept, len(values) - day, round(every_hours * 3600 / slot_s)):
         record, ahead = Record(times_s[now - kept], slot_s, values[now - kept : now]), np.arange(now, now + day)
-        ours = forecast(record, times_s[now], times_s[now] + SECONDS_PER_DAY, zone, follows_sun).values
+        ours = forecast(record, times_s[now], times_s[now] + SECONDS_PER_DAY, zone, follows_sun).expected.values
         like_day = values[ahead - day * DAYS_TO_LIKE_DAY[weekdays[ahead]]]
         errors.append(np.abs([ours, values[ahead - day], like_day] - values[ahead]))
     means: Array = np.mean(errors, axis=(0, 2))

@@ -13,7 +13,7 @@ MONDAY_S = at("2026-06-01T00:00")
 
 def next_day(past, start_s=MONDAY_S, follows_sun=False):
     now_s = start_s + 3600 * len(past)
-    return forecast(Record(start_s, 3600, np.array(past)), now_s, now_s + 86_400, ZONE, follows_sun).values
+    return forecast(Record(start_s, 3600, np.array(past)), now_s, now_s + 86_400, ZONE, follows_sun).expected.values
 
 
 def office(days, noise=0.0):
@@ -54,7 +54,7 @@ def test_hours_that_were_never_seen_are_bridged_unless_they_are_many():
 def test_it_uses_nothing_from_after_now():
     record = Record(MONDAY_S, 3600, np.concatenate([office(3), np.full(24, 99.0)]))
     now_s = MONDAY_S + 3 * 86_400
-    assert forecast(record, now_s, now_s + 86_400, ZONE).values == approx(WORKDAY)
+    assert forecast(record, now_s, now_s + 86_400, ZONE).expected.values == approx(WORKDAY)
 
 
 def test_its_error_is_kept_beside_that_of_same_as_yesterday():
@@ -80,3 +80,13 @@ def test_the_weather_has_no_weekends():
     sunny_weekends = np.concatenate([SUN * (1 if day % 7 >= 5 else 0.5) for day in range(26)])
     assert next_day(sunny_weekends).max() > 0.9
     assert next_day(sunny_weekends, follows_sun=True).max() < 0.7
+
+
+def test_its_spread_is_the_size_of_its_errors():
+    load = office(84, noise=1).reshape(84, 24)
+    record = Record(MONDAY_S, 3600, load[:28].ravel())
+    now_s = MONDAY_S + 28 * 86_400
+    errors = [
+        next_day(load[day - 28 : day].ravel(), MONDAY_S + (day - 28) * 86_400) - load[day] for day in range(28, 84)
+    ]
+    assert forecast(record, now_s, now_s + 86_400, ZONE).spread.values.mean() == approx(np.std(errors), rel=0.15)

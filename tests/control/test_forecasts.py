@@ -6,7 +6,8 @@ from pytest import approx
 
 from hres.control.decision import ControlState, Mode, Severity
 from hres.control.inputs import ForecastUpdate
-from tests.support.control import BATTERY, ENGINE, HOUSE, ROOF, Rig, at, periods
+from hres.model.reserve import spread_of
+from tests.support.control import BATTERY, ENGINE, HEATING, HOUSE, ROOF, Rig, at, periods
 
 SHAPE = [1.0] * 8 + [3.0] * 10 + [2.0] * 6
 
@@ -126,6 +127,19 @@ def test_a_series_that_nobody_supplies_is_learnt_from_measurements_and_scored():
     assert rig.forecast("load_kw") == approx(SHAPE)
     assert rig.problem("forecast_estimated") is None
     assert rig.decision.forecast_scores["load_kw"].built_in == approx(0, abs=1e-9)
+
+
+def test_a_unit_with_few_starts_is_told_how_uncertain_the_built_in_forecast_is():
+    devices = HEATING | {"house": HOUSE, "chp": HEATING["chp"] | {"max_starts": 3}}
+    sections = {"horizon": {"step_minutes": 60}, "inputs": {"series": {"heat_kw": {"built_in": True}}}}
+    rig = Rig(devices, "00:00", False, **sections)
+    rig.supply(load_kw=5, buy=0.3)
+    rig.step()
+    for value in np.random.default_rng(0).normal(20, 2, 48):
+        rig.wait_a_step().read("heating", thermal_kw=value)
+        rig.step()
+    assert 1 < rig.forecast(spread_of("heat_kw")).mean() < 4
+    assert not rig.forecast(spread_of("load_kw")).any()
 
 
 def test_a_built_in_series_holds_its_latest_reading_until_there_is_history():

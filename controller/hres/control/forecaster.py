@@ -4,32 +4,44 @@ The forecast is the sum of three parts, and the past itself says how much each d
 
 1. the mean day, with the latest days counting most;
 2. how weekends, and then single weekdays, differ from it, unless it is weather;
-3. the latest departure from those two, fading as fast as such departures have faded before.
+3. the latest departures from those two, fading as fast as such departures have faded before.
 """
 
 from dataclasses import replace
 from datetime import datetime
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from hres.control.carry_over import carry_over
 from hres.control.decision import ForecastScore
 from hres.control.memory import Record
 from hres.model.arrays import Array, Indices, Mask
 from hres.model.horizon import SECONDS_PER_DAY, local_day
 from hres.model.series import Series
 
-HALF_LIFE_DAYS = 3
+HALF_LIFE_DAYS = 7
 LEAST_KNOWN_SHARE = 0.6
 """Of the times of day. The others are bridged."""
 LEAST_SEEN_YIELD = 0.1
 """The share of the best day's yield that a day's known slots must stand for, to tell what its other slots held."""
 SCORE_WEIGHT = 1 / 7
 """Of the latest day in the running errors."""
+_LEAST_OTHERS_SHARE = 0.3
 _TINY = 1e-12
 
 
-def forecast(record: Record, now_s: float, end_s: float, zone: ZoneInfo, follows_sun: bool = False) -> Series:
+class Prediction(NamedTuple):
+    expected: Series
+    spread: Series
+    """The standard deviation of its error."""
+
+
+_NOTHING = Prediction(Series(), Series())
+
+
+def forecast(record: Record, now_s: float, end_s: float, zone: ZoneInfo, follows_sun: bool = False) -> Prediction:
     """From the slot that holds `now_s` until `end_s`, using only slots that are over. Empty if too little is known."""
     slot_s = record.slot_s
     first = int((now_s - record.start_s) // slot_s)
@@ -40,13 +52,13 @@ def forecast(record: Record, now_s: float, end_s: float, zone: ZoneInfo, follows
         past = _with_curtailed(past, first_slot % slots_a_day, slots_a_day)
     known = np.flatnonzero(np.isfinite(past))
     if not len(known) or ahead <= 0:
-        return Series()
+        return _NOTHING
     edges_s = record.start_s + slot_s * np.arange(first, first + ahead + 1)
     starts_s = np.concatenate([record.start_s + slot_s * known, edges_s[:-1]])
     offsets_s = _offsets_s(starts_s[-1:] if follows_sun else starts_s, zone)
     clock_slots = ((starts_s + offsets_s) // slot_s).astype(np.intp)
-    values = _predict(past[known], known - first, clock_slots, slots_a_day, has_weeks=not follows_sun)
-    return Series() if values is None else Series.from_edges(edges_s, values)
+    found = _predict(past[known], known - first, clock_slots, slots_a_day, has_weeks=not follows_sun)
+    return _NOTHING if found is None else Prediction(*(Series.from_edges(edges_s, values) for values in found))
 
 
 def scored(record: Record, now_s: float, zone: ZoneInfo, follows_sun: bool) -> Record:
@@ -60,7 +72,7 @@ def scored(record: Record, now_s: float, zone: ZoneInfo, follows_sun: bool) -> R
     if stop < 2 * day:
         return record
     edges_s = record.start_s + record.slot_s * np.arange(stop - day, stop + 1)
-    made = forecast(record, edges_s[0], edges_s[-1], zone, follows_sun).at(edges_s[:-1])
+    made = forecast(record, edges_s[0], edges_s[-1], zone, follows_sun).expected.at(edges_s[:-1])
     errors = np.abs([made, record.values[stop - 2 * day : stop - day]] - record.values[stop - day : stop])
     errors = errors[:, np.isfinite(errors).all(axis=0)]
     if errors.shape[1] < day / 2:
@@ -87,8 +99,13 @@ def _with_curtailed(past: Array, first_time: int, slots_a_day: int) -> Array:
     return np.where(~known & telling, (given / (possible + _TINY))[days] * best[times], past)
 
 
-def _predict(past: Array, leads: Indices, clock_slots: Indices, slots_a_day: int, has_weeks: bool) -> Array | None:
-    """`leads` places the past, in slots before now. `clock_slots` counts local slots since 1970, past then future."""
+def _predict(
+    past: Array, leads: Indices, clock_slots: Indices, slots_a_day: int, has_weeks: bool
+) -> tuple[Array, Array] | None:
+    """The values to expect, and their spreads.
+
+    `leads` places the past, in slots before now. `clock_slots` counts local slots since 1970, past then future.
+    """
     days, times = np.divmod(clock_slots, slots_a_day)
     past_times = times[: len(past)]
     seen = np.bincount(past_times, minlength=slots_a_day) > 0
@@ -100,13 +117,16 @@ def _predict(past: Array, leads: Indices, clock_slots: Indices, slots_a_day: int
         usual += _group_effect(past - usual[: len(past)], times, groups, slots_a_day)
     weights = 0.5 ** (-leads / slots_a_day / HALF_LIFE_DAYS)
     usual += _mean_day(past - usual[: len(past)], past_times, weights, seen)[times]
-    departures = past - usual[: len(past)]
+    # From the mean of the other days, as a slot to come has no part in its own mean either.
+    others_share = 1 - weights / np.bincount(past_times, weights)[past_times]
+    departures = (past - usual[: len(past)]) / np.maximum(others_share, _LEAST_OTHERS_SHARE)
     spreads = np.sqrt(_mean_day(departures**2, past_times, np.ones(len(past)), seen))
     # Measured against what is usual at its time of day, a cloudy evening says nothing about the night.
     relative = departures / (spreads + 0.1 * spreads.mean() + _TINY)[past_times]
-    carried = relative[-1] * _persistence(relative, leads, len(usual) - len(past)) * spreads[times[len(past) :]]
-    values: Array = np.clip(usual[len(past) :] + carried, past.min(), past.max())
-    return values
+    carried = carry_over(relative, leads, len(usual) - len(past), slots_a_day / 24)
+    spreads_ahead = spreads[times[len(past) :]]
+    expected = np.clip(usual[len(past) :] + carried.departures * spreads_ahead, past.min(), past.max())
+    return expected, spreads_ahead * np.sqrt(carried.unexplained)
 
 
 def _mean_day(values: Array, times: Indices, weights: Array, seen: Mask) -> Array:
@@ -129,17 +149,6 @@ def _group_effect(past: Array, times: Indices, groups: Indices, slots: int) -> A
         return np.zeros(len(cells))
     shrunk: Array = max(0, 1 - (within / free_within) / (between / free_between)) * effects[cells]
     return shrunk
-
-
-def _persistence(departures: Array, leads: Indices, ahead: int) -> Array:
-    """For each slot ahead, the share of the latest departure that is left: their autocorrelation, never rising."""
-    series = np.zeros(leads[-1] - leads[0] + 1)
-    series[leads - leads[0]] = departures
-    lags = np.arange(ahead) - leads[-1]
-    size = 1 << int(len(series) + lags[-1]).bit_length()
-    products = np.fft.irfft(np.abs(np.fft.rfft(series, size)) ** 2, size)[: lags[-1] + 1]
-    left: Array = np.minimum.accumulate(np.clip(products / (products[0] + _TINY), 0, 1))[lags]
-    return left
 
 
 def _offsets_s(times_s: Array, zone: ZoneInfo) -> Array:

@@ -17,9 +17,10 @@ from hres.control.supply import bare_number, forecast_topic, supplied
 from hres.control.surprises import likely_error
 from hres.control.wording import clock, duration
 from hres.model.arrays import Array
+from hres.model.discrete import Switched
 from hres.model.horizon import SECONDS_PER_HOUR, Horizon, next_midnight_s, step_end_s, step_start_s
 from hres.model.meter import NO_LIMIT_KW
-from hres.model.reserve import error_of
+from hres.model.reserve import error_of, spread_of
 
 CORRECTED_S = SECONDS_PER_HOUR
 """A forecast's latest error fades to nothing in this time."""
@@ -30,7 +31,7 @@ class Outlook:
     horizon: Horizon
     """It has no steps if some series is not known even for the first."""
     forecasts: dict[str, Array]
-    """With their errors, if the plant keeps a reserve for those."""
+    """With their errors and spreads, if the plant keeps power or starts in hand for those."""
     estimated: tuple[str, ...]
     """The series that the built-in forecaster has a part in."""
     problems: tuple[Problem, ...]
@@ -41,6 +42,8 @@ class _Cover:
     """One series over the longest horizon that is wanted."""
 
     values: Array
+    spreads: Array
+    """Of the built-in forecaster's errors. What is supplied counts as certain."""
     supplied_steps: int
     """Before the first that nobody supplied."""
     known_steps: int
@@ -63,7 +66,7 @@ def look_ahead(
     forecasts = {series: cover.values[:steps] for series, cover in covers.items()}
     return Outlook(
         longest.part(0, steps),
-        forecasts | _errors(site, memory, forecasts),
+        forecasts | _errors(site, memory, forecasts) | _spreads(site, covers, steps),
         tuple(series for series, cover in covers.items() if cover.supplied_steps < min(wanted, cover.known_steps)),
         tuple(
             problem
@@ -93,9 +96,24 @@ def _errors(site: Site, memory: Memory, forecasts: dict[str, Array]) -> dict[str
         return {}
     return {
         error_of(series): likely_error(memory.records.get(series), forecasts[series])
+        for series in _physical_series(site)
+    }
+
+
+def _spreads(site: Site, covers: dict[str, _Cover], steps: int) -> dict[str, Array]:
+    kinds = (equipment.declaration.discrete for equipment in site.equipment.values())
+    if not any(isinstance(kind, Switched) and kind.max_starts for kind in kinds):
+        return {}
+    return {spread_of(series): covers[series].spreads[:steps] for series in _physical_series(site)}
+
+
+def _physical_series(site: Site) -> list[str]:
+    """Those that can change what a device gives or takes by a little."""
+    return [
+        series
         for series, facts in site.series.items()
         if not facts.is_flag and any(place.startswith("devices.") for place in site.plant.series_uses[series])
-    }
+    ]
 
 
 def _reaches(cover: _Cover, steps: int, enough: int) -> bool:
@@ -108,16 +126,17 @@ def _cover(site: Site, memory: Memory, series: str, horizon: Horizon, sighting: 
     values = supplied(site, series, forecast, horizon.edges_s)
     if sighting and forecast and facts.settings.correct:
         values = _corrected(site, series, forecast, values, horizon, sighting)
-    supplied_steps = _leading_known(values)
+    supplied_steps, spreads = _leading_known(values), np.zeros(horizon.steps)
     if supplied_steps < horizon.steps and (record := memory.records.get(series)):
         record = records.moved_on(site, record, horizon.start_s)
         own = forecaster.forecast(record, horizon.start_s, horizon.end_s, horizon.zone, facts.follows_sun)
-        estimates = own.means(horizon.edges_s)
+        estimates = own.expected.means(horizon.edges_s)
+        spreads = np.nan_to_num(own.spread.means(horizon.edges_s)) * np.isnan(values)
         values = np.where(np.isnan(values), estimates.round() if facts.is_flag else estimates, values)
     is_held = facts.settings.built_in and bool(np.isnan(values).any())
     if is_held:
         values = np.where(np.isnan(values), stand_in(facts, memory.records.get(series), sighting, horizon), values)
-    return _Cover(values.clip(facts.lowest, facts.highest), supplied_steps, _leading_known(values), is_held)
+    return _Cover(values.clip(facts.lowest, facts.highest), spreads, supplied_steps, _leading_known(values), is_held)
 
 
 def _leading_known(values: Array) -> int:
