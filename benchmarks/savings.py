@@ -36,6 +36,7 @@ DATA_OF = {"cogeneration": "cogeneration", "island": "island", "solar": "solar",
 HORIZON = {"mode": "shrinking", "min_hours": 12}
 HISTORY_DAYS = 28
 SEASONS = 4
+SHORTFALLS = (UNSERVED, "surplus", "outside_band")
 HOUSE = """
 plant: {name: house, timezone: UTC}
 horizon: {step_minutes: 30}
@@ -115,6 +116,7 @@ def seasons_table(plants, arguments):
         "cheapest",
         "of hindsight's saving ≥ 80 %",
         "unserved kWh",
+        "surplus kWh",
         "outside bands h",
         "perfect",
         "gap ≤ 1 % of turnover",
@@ -134,7 +136,7 @@ def seasons_table(plants, arguments):
             *(f"{figure:.2f}" for figure in (ours, rules, day_ahead, hindsight)),
             verdict("", ours < min(rules, day_ahead)),
             verdict(f"{share:.0%}", share >= 0.8),
-            *(" / ".join(f"{short(own, code):.1f}" for own in results.values()) for code in (UNSERVED, "outside_band")),
+            *(" / ".join(f"{short(own, code):.1f}" for own in results.values()) for code in SHORTFALLS),
             f"{perfect:.2f}",
             verdict(f"{gap:.2%}", gap <= 0.01),
         ]

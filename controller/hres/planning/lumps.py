@@ -24,6 +24,11 @@ def cycle_lump(least: float) -> float:
     return 2 * least
 
 
+def dearest_start(least: float) -> float:
+    """The most that keeping a start in hand may count, so that a shortfall is never the cheaper way."""
+    return least / (2 * _RUNS)
+
+
 def lumps_by_priority(least: float, cycles_at_stake: float) -> dict[Priority, float]:
     """`cycles_at_stake` is what losing all of a day's cycles costs, lumps included."""
     below = least + cycle_lump(least) + cycles_at_stake

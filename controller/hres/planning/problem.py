@@ -13,13 +13,15 @@ from hres.model.discrete import History
 from hres.model.plant import Plant
 from hres.planning import penalties
 from hres.planning.automata import Automaton, Stakes, compile_automaton
+from hres.planning.circuit import Circuit
 from hres.planning.effects import COST, Row, Unit, rows_of
 from hres.planning.holds import possible_hold
 from hres.planning.levers import Lever, make_levers, reach_kw
-from hres.planning.lumps import cycle_lump, least_lump, lumps_by_priority
+from hres.planning.lumps import cycle_lump, dearest_start, least_lump, lumps_by_priority
 from hres.planning.network import Network, Part
 from hres.planning.reserve import with_kept_energy, with_spare_power
 from hres.planning.situation import Situation
+from hres.planning.spare_starts import start_prices
 from hres.planning.stores import Store, make_store
 from hres.planning.worth import rough_prices
 
@@ -79,7 +81,7 @@ class Problem:
             if lever.control is lever.part.setpoint and lever.part.name in holds
         }
         self.automata: dict[int, Automaton] = {
-            lever.index: self._automaton(lever)
+            lever.index: self._automaton(lever, start_prices(Circuit(network, lever.part, states), self.stores, rough))
             for lever in self.levers
             if lever.control is lever.part.setpoint and lever.part.declaration.discrete
         }
@@ -158,13 +160,14 @@ class Problem:
         """Those that something depends on."""
         return {limit.tally for limit in self.total_limits}.union(*map(_tallies_of, self.charges))
 
-    def _automaton(self, lever: Lever) -> Automaton:
+    def _automaton(self, lever: Lever, prices: Array | None) -> Automaton:
         kind, unit = lever.part.declaration.discrete, self.unit_of(lever)
         assert kind is not None
         starts_kwh = {store.index: np.full(self.steps, store.start_kwh) for store in unit.reads}
         flows_kw = unit.sweep(lever, lever.knots[-1:], starts_kwh)[unit.keys.index(Row("bus", lever.control.bus))]
         kept = self.kept_per_kwh.get(self.network.carriers[lever.control.bus], 0)
-        stakes = Stakes(self.price_unit, float(np.abs(flows_kw).max()), kept, cycle_lump(self._least_lump))
+        prices = None if prices is None else prices.clip(max=dearest_start(self._least_lump) * self.price_unit)
+        stakes = Stakes(self.price_unit, float(np.abs(flows_kw).max()), kept, cycle_lump(self._least_lump), prices)
         history = self.situation.histories.get(lever.part.name) or History.fresh(kind)
         return compile_automaton(lever, kind, history, self.horizon, stakes, self.holds.get(lever.index))
 

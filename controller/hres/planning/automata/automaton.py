@@ -37,6 +37,8 @@ class Stakes:
     full_kw: float
     kept_per_kwh: float
     cycle_lump: float
+    start_prices: Array | None = None
+    """By step and starts used: what a start may cost later in the day."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,6 +35,8 @@ def switched_automaton(lever: Lever, kind: Switched, history: History, horizon: 
         + Rule.MUST_RUN * (~OFF_ON & by_step(np.broadcast_to(kind.must_run, horizon.steps) > 1e-9))
     )
     money = kind.start_cost * starts + kind.cost_per_running_hour * by_step(horizon.hours) * OFF_ON
+    if allowance and stakes.start_prices is not None:
+        money = money + starts * stakes.start_prices[by_step(np.arange(horizon.steps)), used_today]
     off = np.zeros(horizon.steps)
     return Automaton(
         lever,

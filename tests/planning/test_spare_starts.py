@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+from hres.model.discrete import History
+from hres.model.horizon import local_day
+from hres.model.reserve import spread_of
+from tests.support.plants import case_of, load, market
+
+CHP = {"type": "chp", "feeds": "heating", "fuel": "gas", "nominal_kw": 10, "min_load": 0.5, "max_starts": 2}
+CHP |= {"efficiency": 0.3, "total_efficiency": 0.9}
+"""It gives at least 10 kW of heat."""
+BOILER = {"type": "boiler", "feeds": "heating", "fuel": "gas", "nominal_kw": 50}
+DUMP = {"type": "heat_dump", "driven_by": "heating", "nominal_kw": 20}
+DAWN_KW, DAY_KW = 10.5, 30
+DAWN_HOURS = 6
+
+
+def first_running_hour(spread_kw, starts_used=1, dawn_kw=DAWN_KW, **devices):
+    """On a day whose first hours only just have room for the CHP's heat."""
+    devices = {"site": load(20), "heating": {"type": "heat_load", "demand_kw": "heat_kw"}, "chp": CHP} | devices
+    heat_kw = np.where(np.arange(24) < DAWN_HOURS, dawn_kw, DAY_KW)
+    case = case_of(devices, {"heat_kw": heat_kw, spread_of("heat_kw"): spread_kw}, step_minutes=60, tariff=market(0.3))
+    horizon = case.situation.horizon
+    today = local_day(horizon.start_s, horizon.zone).toordinal()
+    plan = case.but(histories={"chp": History(False, horizon.start_s - 7200, today, starts_used)}).plan()
+    assert not plan.shortfalls
+    assert plan.on["chp"][DAWN_HOURS:].all()
+    return int(plan.on["chp"].argmax())
+
+
+def test_the_last_start_waits_until_demand_is_safely_above_the_minimum_load():
+    assert first_running_hour(3, boiler=BOILER) == DAWN_HOURS - 1, "the step of a start is seen before it begins"
+
+
+@pytest.mark.parametrize(
+    "spread_kw, changes",
+    [
+        pytest.param(0, {}, id="the forecast is certain"),
+        pytest.param(3, {"dawn_kw": 20}, id="demand is well above the minimum"),
+        pytest.param(3, {"starts_used": 0}, id="another start is left"),
+        pytest.param(3, {"chp": CHP | {"max_starts": None}}, id="starts are not limited"),
+        pytest.param(3, {"dump": DUMP}, id="a dump can take a surplus"),
+    ],
+)
+def test_it_does_not_wait_if_it_has_nothing_to_fear(spread_kw, changes):
+    assert first_running_hour(spread_kw, boiler=BOILER, **changes) == 0
+
+
+def test_no_heat_goes_unserved_to_keep_a_start():
+    assert first_running_hour(3, boiler=BOILER | {"nominal_kw": DAWN_KW - 0.1}) == 0
