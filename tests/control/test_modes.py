@@ -210,3 +210,26 @@ def test_a_battery_that_sells_takes_more_load_if_its_reserve_may_be_needed():
     assert battery_kw(3, 1, 6, grid=grid) == approx(8)
     assert battery_kw(3, 1, 6, grid=grid | {"export_limit_kw": 2}) == approx(8)
     assert battery_kw(3, 1, 0, grid=grid | {"export_limit_kw": 2}) == approx(2)
+
+
+def test_an_idle_battery_does_not_sell_its_reserve_to_make_up_for_a_cloud():
+    plant = controller_of(HOME, grid={"import_limit_kw": 1, "reserve": {"power_kw": 8}}).plant
+
+    def present(load_kw, pv_kw):
+        forecasts = {
+            name: np.array([value]) for name, value in {"load_kw": load_kw, "pv_kw": pv_kw, "buy": 0.3}.items()
+        }
+        return Present(plant, Situation(plant.horizon(at("10:00"), at("10:15")), forecasts))
+
+    orders = choose_orders(present(2.0, 8.0), {"battery": 0.0, "roof": 1.0}, 6.0, held=())
+    assert present(2.0, 2.0).under(orders).outputs["battery"]["power_kw"] == approx(0)
+    assert present(7.0, 2.0).under(orders).outputs["battery"]["power_kw"] == approx(5)
+
+
+@pytest.mark.parametrize("commanded", [True, False])
+def test_an_engine_leaves_a_surplus_to_pv_only_if_that_can_be_curtailed(commanded):
+    devices = {"house": HOUSE, "engine": ENGINE, "roof": ROOF | {"commanded": commanded}}
+    rig = Rig(devices, "23:45", grid={"export_limit_kw": 0})
+    rig.supply(load_kw=20, pv_kw=11, buy=1.0)
+    told = rig.step().setpoints["engine"]
+    assert (told.power_kw, told.mode) == (approx(9), Mode.POWER if commanded else Mode.FOLLOW)

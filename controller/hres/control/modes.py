@@ -92,7 +92,8 @@ def _store_order(unit: Unit, value: float, net_kw: float, meter: Unit, is_expose
         return room_in_need(unit, value)[1] if is_at_import_limit(unit, export_kw) else upper
 
     is_at_knot = any(abs(net_kw - knot_kw) <= NEGLIGIBLE_KW for knot_kw in meter.knots[NET_EXPORT])
-    if is_at_knot or (is_exposed and net_kw > 0):
+    sells = net_kw > 0 and (power_kw > NEGLIGIBLE_KW or net_kw >= NEAR_CAP * export_cap_kw)
+    if is_at_knot or (is_exposed and sells):
         return Follow(value, lower, most(net_kw), net_kw)
     if net_kw <= -NEAR_CAP * import_cap_kw or (is_exposed and net_kw < 0):
         at_cap, cap_kw = net_kw <= NEGLIGIBLE_KW - import_cap_kw, min(net_kw, -import_cap_kw)
@@ -121,11 +122,12 @@ def _needs_from_engines(
     for name, unit in present.units.items():
         flow_kw = (unit.at(values[name]) if name in values else unit.now).flows_kw.get(ELECTRICITY, 0)
         control = unit.controls.get(SETPOINT)
-        if control and control.bus == ELECTRICITY and name not in held and control.role is Role.STORE:
+        role = control.role if control and control.bus == ELECTRICITY and name in values and name not in held else None
+        if role is Role.STORE:
             lower, upper = room(unit, values[name])
             upper = min([upper, *(span[1] for limit, span in shared_rooms(present, name) if limit.weight >= FIRM)])
             more_kw, less_kw = more_kw + unit.flow_kw(upper) - flow_kw, less_kw + flow_kw - unit.flow_kw(lower)
-        elif control and control.role is Role.CURTAILABLE:
+        elif role is Role.CURTAILABLE:
             less_kw += flow_kw
         elif name != GRID:
             load_kw += max(-flow_kw, 0)
