@@ -106,6 +106,8 @@ def test_devices_can_share_keys_through_an_anchor():
         ("devices:", "horizon: {mode: rolling, hours: 9999}\ndevices:", ["line 5", "horizon.hours", "168"]),
         ("devices:", "series: {lod_kw: {unit: W}}\ndevices:", ["line 5", "Did you mean 'load_kw'"]),
         ("capacity_kwh: 10", "capacity_kwh: true", ["line 11", "should be a number", "Write the amount"]),
+        ("[1, 2]", "[true, 2]", ["pump.profile_kw", "should be a number"]),
+        ("  charge_kw: 5", "  charge_kw: 5\n    final_soc: false", ["line 13", "or leave the key out"]),
         ("demand_kw: load_kw", "demand_kw: false", ["line 8", "should be a number"]),
         ("devices:", "grid: {reserve: {error_factor: true}}\ndevices:", ["grid.reserve.error_factor", "a number"]),
         ("devices:", "series: {load_kw: {path: 'a..b'}}\ndevices:", ["line 5", "JMESPath"]),

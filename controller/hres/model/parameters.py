@@ -101,12 +101,13 @@ class Parameters(BaseModel):
     @classmethod
     def _no_switch_for_a_number(cls, written: object, info: ValidationInfo) -> object:
         """Pydantic would take `export_limit_kw: true` for 1 kW."""
-        if isinstance(written, bool):
+        if _holds_switch(written):
             field = cls.model_fields[str(info.field_name)]
             parts = list(_parts_of([*field.metadata, field.annotation]))
-            is_switch = bool in parts or any(marker.is_flag for marker in _markers(parts))
-            if (int in parts or float in parts) and not is_switch:
-                raise ValueError("should be a number; write the amount, which is 0 for none")
+            takes_switch = bool in parts or any(marker.is_flag for marker in _markers(parts))
+            if (int in parts or float in parts) and not takes_switch:
+                remedy = "write the amount" if field.is_required() else "write the amount, or leave the key out"
+                raise ValueError(f"should be a number; {remedy}")
         return written
 
     def series_uses(self) -> Iterator[SeriesUse]:
@@ -128,6 +129,11 @@ def measured_key(section: Parameters) -> tuple[str, SeriesInput] | None:
             if marker.measured_by:
                 return key, marker
     return None
+
+
+def _holds_switch(written: object) -> bool:
+    """Sections inside it answer for their own keys."""
+    return any(map(_holds_switch, written)) if isinstance(written, list | tuple) else isinstance(written, bool)
 
 
 def _uses(value: object, key: str, marker: SeriesInput | None) -> Iterator[SeriesUse]:
