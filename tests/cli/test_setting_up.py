@@ -73,20 +73,21 @@ def test_check_warns_of_a_need_that_cannot_fit_its_window(keys, most_kwh, capsys
 
 
 @pytest.mark.parametrize(
-    "reserve, has_battery, warning",
+    "reserve, keys, warning",
     [
-        ("energy_kwh: 8, power_kw: 10", True, ""),
-        ("energy_kwh: 9", True, "line 3, grid.reserve.energy_kwh: it asks for 9 kWh, but the plant's batteries can"),
-        ("energy_kwh: 1", False, "can keep only 0."),
-        ("power_kw: 11", True, "can give only 10."),
+        ("energy_kwh: 8, power_kw: 10", "", ""),
+        ("energy_kwh: 9", "", "line 3, grid.reserve.energy_kwh: it asks for 9 kWh, but the plant's batteries can"),
+        ("energy_kwh: 1", "commanded: false", "can keep only 0."),
+        ("power_kw: 11", "", "can give only 10."),
+        ("power_kw: 10", "inverter_kw: 3, inverter_pv: roof", "can give only 9."),
     ],
 )
-def test_check_warns_of_a_reserve_that_the_plant_is_too_small_for(reserve, has_battery, warning, capsys):
-    battery = "{type: battery, capacity_kwh: 10, charge_kw: 4, discharge_kw: 4, min_soc: 0.1, max_soc: 0.9}"
+def test_check_warns_of_a_reserve_that_the_plant_is_too_small_for(reserve, keys, warning, capsys):
+    battery = "type: battery, capacity_kwh: 10, charge_kw: 4, discharge_kw: 4, min_soc: 0.15, max_soc: 0.95"
     Path("config.yaml").write_text(
         "plant: {name: yard, timezone: Europe/Rome}\ntariff: {type: market, buy_price: 0.2}\n"
         f"grid: {{import_limit_kw: 6, reserve: {{{reserve}}}}}\n"
-        "devices:\n  roof: {type: pv, available_kw: 50}\n" + f"  battery: {battery}\n" * has_battery
+        f"devices:\n  roof: {{type: pv, available_kw: 50}}\n  battery: {{{battery}, {keys}}}\n"
     )
     assert main(["check"]) == 0
     printed = capsys.readouterr().err
