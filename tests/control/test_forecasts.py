@@ -6,7 +6,7 @@ from pytest import approx
 
 from hres.control.decision import ControlState, Mode, Severity
 from hres.control.inputs import ForecastUpdate
-from hres.model.reserve import spread_of
+from hres.model.uncertainty import spread_of
 from tests.support.control import BATTERY, ENGINE, HEATING, HOUSE, ROOF, Rig, at, periods
 
 SHAPE = [1.0] * 8 + [3.0] * 10 + [2.0] * 6

@@ -5,7 +5,7 @@ from pytest import approx
 from hres.control.decision import Mode
 from hres.control.modes import choose_orders
 from hres.control.present import Present
-from hres.model.reserve import error_of
+from hres.model.uncertainty import error_of
 from hres.planning.balancing import Hold
 from hres.planning.situation import Situation
 from hres.simulation.plant import PlantState, SimulatedPlant
@@ -213,17 +213,9 @@ def test_a_battery_that_sells_takes_more_load_if_its_reserve_may_be_needed():
 
 
 def test_an_idle_battery_does_not_sell_its_reserve_to_make_up_for_a_cloud():
-    plant = controller_of(HOME, grid={"import_limit_kw": 1, "reserve": {"power_kw": 8}}).plant
-
-    def present(load_kw, pv_kw):
-        forecasts = {
-            name: np.array([value]) for name, value in {"load_kw": load_kw, "pv_kw": pv_kw, "buy": 0.3}.items()
-        }
-        return Present(plant, Situation(plant.horizon(at("10:00"), at("10:15")), forecasts))
-
-    orders = choose_orders(present(2.0, 8.0), {"battery": 0.0, "roof": 1.0}, 6.0, held=())
-    assert present(2.0, 2.0).under(orders).outputs["battery"]["power_kw"] == approx(0)
-    assert present(7.0, 2.0).under(orders).outputs["battery"]["power_kw"] == approx(5)
+    grid = {"import_limit_kw": 1, "reserve": {"power_kw": 8}}
+    assert battery_kw(0, -6, 0, grid=grid) == approx(0)
+    assert battery_kw(0, -6, 5, grid=grid) == approx(5)
 
 
 @pytest.mark.parametrize("commanded", [True, False])

@@ -4,7 +4,7 @@ from pytest import approx
 
 from hres.control.memory import Record
 from hres.control.surprises import likely_error
-from hres.model.reserve import error_of
+from hres.model.uncertainty import error_of
 from tests.support.control import ENGINE, HOUSE, ISLAND, Rig
 
 FORECAST = np.array([10.0, 20.0])

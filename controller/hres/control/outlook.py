@@ -20,7 +20,7 @@ from hres.model.arrays import Array
 from hres.model.discrete import Switched
 from hres.model.horizon import SECONDS_PER_HOUR, Horizon, next_midnight_s, step_end_s, step_start_s
 from hres.model.meter import NO_LIMIT_KW
-from hres.model.reserve import error_of, spread_of
+from hres.model.uncertainty import error_of, spread_of
 
 CORRECTED_S = SECONDS_PER_HOUR
 """A forecast's latest error fades to nothing in this time."""

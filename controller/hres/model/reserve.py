@@ -19,13 +19,3 @@ class Reserve(Parameters):
     """Electricity to keep in the stores, above the bottom of their operating bands."""
     error_factor: Annotated[NonNegative, Field(le=100)] = 1
     """Scales the spare power that is added for the surprises in the plant's own history. With 0 there is none."""
-
-
-def error_of(series: str) -> str:
-    """The name, among the forecasts, of how far a series may be off either way. Without it the series is certain."""
-    return f"± {series}"
-
-
-def spread_of(series: str) -> str:
-    """The name, among the forecasts, of the standard deviation of a series' error, which grows along the horizon."""
-    return f"~ {series}"

@@ -8,7 +8,7 @@ import numpy as np
 
 from hres.model.arrays import Array, Value, Values
 from hres.model.declaration import ELECTRICITY, SETPOINT, Response, Role
-from hres.model.reserve import spread_of
+from hres.model.uncertainty import spread_of
 from hres.planning.network import Network, Part
 from hres.planning.stores import Store
 from hres.planning.worth import RoughPrices, cost_per_hour, meter_prices

@@ -15,7 +15,7 @@ from hres.model.arrays import Array, Value, Values
 from hres.model.declaration import ELECTRICITY, FIRM, SETPOINT, Priority, Response, Role, SharedLimit, State
 from hres.model.discrete import Breaks, Job, Switched
 from hres.model.meter import GRID, NO_LIMIT_KW
-from hres.model.reserve import error_of
+from hres.model.uncertainty import error_of
 from hres.planning import penalties
 from hres.planning.balancing import Levels, Unit
 from hres.planning.network import Network, Part

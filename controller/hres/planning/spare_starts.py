@@ -44,7 +44,8 @@ def start_prices(circuit: Circuit, stores: Iterable[Store], rough: RoughPrices) 
 def _regrets(max_starts: int, start_cost: float, gains: Array, hazards: Array, days: Indices) -> Array:
     """A backward pass over what the rest of the horizon is expected to gain, on and off, by the starts used.
 
-    `hazards` is the chance, in each step, that a running unit has to stop.
+    `hazards` is the chance, in each step, that a running unit has to stop. A last place, after `max_starts`, stands
+    for the same unit with no limit on its starts.
     """
     unlimited = max_starts + 1
     used = np.arange(unlimited + 1)
