@@ -1,6 +1,6 @@
 """What the controller saves in closed loop, beside its targets.
 
-    python benchmarks/savings.py CASES DATA [--days 7] [--weeks 4] [--only NAME ...] [--jobs N] [--year]
+    python benchmarks/savings.py CASES DATA [--days 7] [--weeks 4] [--shift 0] [--only NAME ...] [--jobs N] [--year]
 
 CASES holds cogeneration.yaml, island.yaml, solar.yaml and trigeneration.yaml; DATA their series, and home.csv.
 Every plant runs with the horizon of the templates. `--days 1 --weeks 1` is a short trial.
@@ -55,6 +55,7 @@ def main():
     parser.add_argument("data", type=Path)
     parser.add_argument("--days", type=int, default=7, help="of each season's sample; the house gets four times that")
     parser.add_argument("--weeks", type=int, default=SEASONS, choices=range(1, SEASONS + 1), help="how many seasons")
+    parser.add_argument("--shift", type=int, default=0, help="days by which to move each sample; not the house's")
     parser.add_argument("--only", nargs="*", default=[*DATA_OF, "house"], choices=[*DATA_OF, "house"])
     parser.add_argument("--jobs", type=int, default=cores())
     parser.add_argument("--year", type=int, nargs="?", const=366, metavar="DAYS", help="time all of solar, on one core")
@@ -87,7 +88,7 @@ def days_of(case, first: date, days):
 
 def seasons(case, arguments):
     """Spread evenly over the data that follows the forecaster's first weeks."""
-    first = local_day(case.start_s, case.config.plant.zone) + timedelta(days=HISTORY_DAYS)
+    first = local_day(case.start_s, case.config.plant.zone) + timedelta(days=HISTORY_DAYS + arguments.shift)
     apart = round((case.end_s - case.start_s) / SECONDS_PER_DAY) // SEASONS
     return [days_of(case, first + timedelta(days=apart * week), arguments.days) for week in range(arguments.weeks)]
 
