@@ -7,7 +7,7 @@ import numpy as np
 
 from hres.conformance.probe import Point, Probe
 from hres.model.arrays import Array, Values
-from hres.model.declaration import ELECTRICITY, FIRM
+from hres.model.declaration import ELECTRICITY
 from hres.model.meter import GRID
 
 # A fuel holds more than its lower heating value: hydrogen, the most, 1.18 times as much.
@@ -132,7 +132,7 @@ def _limits_at_rest(probe: Probe) -> Iterator[str]:
     yield from (f"the limit '{name}' forbids a setpoint of 0" for name, value in limits.items() if np.max(value) > 1e-9)
     shared_kw = probe.respond(probe.at_rest(point)).shared_kw
     for limit in probe.declared.shared_limits:
-        if limit.weight >= FIRM and np.max(shared_kw.get(limit.name, 0)) > 1e-9:
+        if limit.is_firm and np.max(shared_kw.get(limit.name, 0)) > 1e-9:
             yield f"the firm limit '{limit.name}' forbids a setpoint of 0"
 
 

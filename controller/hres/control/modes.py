@@ -11,7 +11,7 @@ from hres.control.orders import is_at_import_limit, room, room_in_need
 from hres.control.present import Present
 from hres.control.sharing import shared_rooms
 from hres.model.charges import PeakCharge
-from hres.model.declaration import ELECTRICITY, FIRM, SETPOINT, Role
+from hres.model.declaration import ELECTRICITY, SETPOINT, Role
 from hres.model.meter import GRID, NET_EXPORT
 from hres.planning.balancing import Follow, Hold, Limit, Order, Release, Unit
 from hres.planning.balancing.lever import NEGLIGIBLE_KW
@@ -39,6 +39,7 @@ def choose_orders(
     # What the plant has to find by itself if the worst comes, as the grid can give no more.
     exposed_kw = number(needed_kw(present.network, present.levels)) - (net_export_kw - meter.spans[NET_EXPORT][0])
     export_room_kw = meter.spans[NET_EXPORT][1] - net_export_kw
+    needs: _Needs | None = None
     orders: dict[str, Order] = {}
     for name, value in values.items():
         unit = present.units[name]
@@ -52,7 +53,8 @@ def choose_orders(
         elif control.role is not Role.SCHEDULED:
             orders[name] = Follow(value, *room(unit, value))
         elif can_back_up(unit.part, present.levels):
-            needs = _needs_from_engines(present, values, held, exposed_kw, export_room_kw)
+            if needs is None:
+                needs = _needs_from_engines(present, values, held, exposed_kw, export_room_kw)
             orders[name] = _engine_order(unit, value, net_export_kw, meter, needs)
         else:
             orders[name] = Hold(value)
@@ -125,7 +127,7 @@ def _needs_from_engines(
         role = control.role if control and control.bus == ELECTRICITY and name in values and name not in held else None
         if role is Role.STORE:
             lower, upper = room(unit, values[name])
-            upper = min([upper, *(span[1] for limit, span in shared_rooms(present, name) if limit.weight >= FIRM)])
+            upper = min([upper, *(span[1] for limit, span in shared_rooms(present, name) if limit.is_firm)])
             more_kw, less_kw = more_kw + unit.flow_kw(upper) - flow_kw, less_kw + flow_kw - unit.flow_kw(lower)
         elif role is Role.CURTAILABLE:
             less_kw += flow_kw

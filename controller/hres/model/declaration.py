@@ -108,8 +108,12 @@ class SharedLimit:
     """And for all others but the stores and the meter. Their flow is negative."""
 
     @property
+    def is_firm(self) -> bool:
+        return self.weight >= FIRM
+
+    @property
     def binds(self) -> bool:
-        return self.priority is not None or self.weight >= FIRM
+        return self.priority is not None or self.is_firm
 
 
 @dataclass(frozen=True)

@@ -104,7 +104,7 @@ class Parameters(BaseModel):
         if _holds_switch(written):
             field = cls.model_fields[str(info.field_name)]
             parts = list(_parts_of([*field.metadata, field.annotation]))
-            takes_switch = bool in parts or any(marker.is_flag for marker in _markers(parts))
+            takes_switch = bool in parts or any(isinstance(part, SeriesInput) and part.is_flag for part in parts)
             if (int in parts or float in parts) and not takes_switch:
                 remedy = "write the amount" if field.is_required() else "write the amount, or leave the key out"
                 raise ValueError(f"should be a number; {remedy}")

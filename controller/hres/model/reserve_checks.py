@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hres.model.declaration import ELECTRICITY, FIRM, Role
+from hres.model.declaration import ELECTRICITY, Role
 from hres.model.dry_run import DryRun
 from hres.model.errors import InputError
 from hres.model.plant import Plant
@@ -41,5 +41,5 @@ def _firm_kw(run: DryRun, name: str) -> float:
     if declared.setpoint is None or declared.setpoint.role is Role.CURTAILABLE:
         return 0
     full = run.respond(name, declared.setpoint.upper)
-    beyond_kw = [np.max(full.shared_kw.get(each.name, 0)) for each in declared.shared_limits if each.weight >= FIRM]
+    beyond_kw = [np.max(full.shared_kw.get(each.name, 0)) for each in declared.shared_limits if each.is_firm]
     return max(float(np.max(full.flows_kw.get(ELECTRICITY, 0)) - max([0, *beyond_kw])), 0)

@@ -1,7 +1,7 @@
 """The heat or cold circuit that a unit feeds, taken roughly and as one bus."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from hres.model.arrays import Array, Value, Values
 from hres.model.declaration import ELECTRICITY, SETPOINT, Response, Role
 from hres.model.uncertainty import spread_of
-from hres.planning.network import Network, Part
+from hres.planning.network import Network, Part, buses_reached
 from hres.planning.stores import Store
 from hres.planning.worth import RoughPrices, cost_per_hour, meter_prices
 
@@ -25,11 +25,8 @@ class Circuit:
     @cached_property
     def buses(self) -> list[str]:
         """Those that the unit feeds, directly or through stores."""
-        ports = [port for port in self.unit.declaration.ports if port.supplies]
-        for feeding in ports:
-            onward = self.network.parts[feeding.bus].declaration.ports
-            ports += [p for p in onward if p.supplies and p.carrier == feeding.carrier and p not in ports]
-        return list(dict.fromkeys(port.bus for port in ports))
+        declared = {name: part.declaration for name, part in self.network.parts.items()}
+        return buses_reached((port.bus for port in self.unit.declaration.ports if port.supplies), declared)
 
     @cached_property
     def top_ups(self) -> list[Part]:
@@ -41,19 +38,18 @@ class Circuit:
         flows_kw = self._respond(part, load).flows_kw
         return self.network.per_step(sum(flows_kw.get(bus, 0) for bus in self.buses))
 
-    def outlet_kw(self, forecasts: Values | None = None) -> Array:
+    @cached_property
+    def outlet_kw(self) -> Array:
         """The most that loads, chillers and dumps can take."""
-        takers = [part for part in self._parts if not (part.name in self.buses and part.declaration.states)]
-        if forecasts:
-            takers = [replace(part, context=replace(part.context, forecasts=forecasts)) for part in takers]
-        return self.network.per_step(sum(np.maximum(-self.flow_kw(part, 1), 0) for part in takers))
+        return self._taken_kw(self._takers)
 
     def outlet_spread_kw(self) -> Array:
         """Series err independently."""
         forecasts, squares = self.unit.context.forecasts, self.network.per_step(0)
         for series in sorted({use.series for part in self._parts for use in part.device.series_uses()}):
             if np.any(spread := forecasts.get(spread_of(series), 0)):
-                squares += (self.outlet_kw({**forecasts, series: forecasts[series] + spread}) - self.outlet_kw()) ** 2
+                shifted = {**forecasts, series: forecasts[series] + spread}
+                squares += (self._taken_kw(part.under(shifted) for part in self._takers) - self.outlet_kw) ** 2
         return np.sqrt(squares)
 
     def room_kwh(self, stores: Iterable[Store]) -> float:
@@ -87,6 +83,13 @@ class Circuit:
             for name, part in self.network.parts.items()
             if name in self.buses or any(port.bus in self.buses for port in part.declaration.ports)
         ]
+
+    @cached_property
+    def _takers(self) -> list[Part]:
+        return [part for part in self._parts if not (part.name in self.buses and part.declaration.states)]
+
+    def _taken_kw(self, takers: Iterable[Part]) -> Array:
+        return self.network.per_step(sum(np.maximum(-self.flow_kw(part, 1), 0) for part in takers))
 
     def _respond(self, part: Part, load: Value) -> Response:
         """Its other controls are at rest."""

@@ -1,8 +1,9 @@
 """A plant over one horizon: each device bound to its forecasts, with what it declares."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -11,8 +12,6 @@ from hres.model.commitments import Commitments
 from hres.model.context import Context
 from hres.model.declaration import (
     ELECTRICITY,
-    FIRM,
-    HEAT,
     Control,
     Declaration,
     Generation,
@@ -58,6 +57,10 @@ class Part:
     @property
     def has_deadlines(self) -> bool:
         return any(state.due is not None for state in self.declaration.states)
+
+    def under(self, forecasts: Values) -> Self:
+        """With other forecasts for its physics. Its declaration stays as it is."""
+        return replace(self, context=replace(self.context, forecasts=forecasts))
 
     def respond(self, controls: Values, states: Mapping[str, Values]) -> Response:
         """Its physics, given its own controls and the whole plant's states by device.
@@ -164,7 +167,7 @@ class Network:
         """A device's highest setpoint. Renewables are clipped alike by a firm limit, with all else at rest."""
         part = self.parts[name]
         setpoint = self.per_step(part.setpoint.upper if part.setpoint else 0)
-        firm = {s.name for p in self.parts.values() for s in p.declaration.shared_limits if s.weight >= FIRM}
+        firm = {s.name for p in self.parts.values() for s in p.declaration.shared_limits if s.is_firm}
         share = self.per_step(1)
         for limit in firm & part.shares.keys() if _is_renewable(part) else ():
             room_kw, full_kw = -self._shared_kw(limit, renewables=0), self._shared_kw(limit, renewables=1)
@@ -183,6 +186,15 @@ class Network:
 
     def per_step(self, value: Value) -> Array:
         return np.zeros(self.horizon.steps) + value
+
+
+def buses_reached(fed: Iterable[str], declared: Mapping[str, Declaration]) -> list[str]:
+    """Some buses, and those that their hosts pass the same heat or cold on to."""
+    reached = list(fed)
+    for bus in reached:
+        host = declared[bus]
+        reached += [p.bus for p in host.ports if p.supplies and p.carrier == host.hosts and p.bus not in reached]
+    return list(dict.fromkeys(reached))
 
 
 def _is_renewable(part: Part) -> bool:
@@ -207,9 +219,8 @@ def _shares(name: str, declaration: Declaration, limits: Iterable[SharedLimit]) 
 
 def _dumps_of_cogenerated_heat(declared: Mapping[str, Declaration]) -> dict[str, str]:
     """The devices that can throw away a cogeneration unit's heat, each with the bus that it takes it from."""
-    reached = [d.generation.heat_bus for d in declared.values() if d.generation and d.generation.heat_bus]
-    for bus in reached:
-        reached += [p.bus for p in declared[bus].ports if p.supplies and p.carrier == HEAT and p.bus not in reached]
+    fed = [d.generation.heat_bus for d in declared.values() if d.generation and d.generation.heat_bus]
+    reached = buses_reached(fed, declared)
     return {
         name: control.bus
         for name, declaration in declared.items()

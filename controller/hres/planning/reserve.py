@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from hres.model.arrays import Array, Value, Values
-from hres.model.declaration import ELECTRICITY, FIRM, SETPOINT, Priority, Response, Role, SharedLimit, State
+from hres.model.declaration import ELECTRICITY, SETPOINT, Priority, Response, Role, SharedLimit, State
 from hres.model.discrete import Breaks, Job, Switched
 from hres.model.meter import GRID, NO_LIMIT_KW
 from hres.model.uncertainty import error_of
@@ -59,7 +59,7 @@ def with_spare_power(network: Network, levels: Levels, held: Mapping[str, Array]
     limits, meter = [POWER, BACKING] if needs_backing else [POWER], network.parts[GRID]
     declared = replace(meter.declaration, shared_limits=[*meter.declaration.shared_limits, *limits])
     backers[GRID] = _Backer.of(replace(meter, declaration=declared), _Capacity(limit_kw - need_kw))
-    return _within_inverters(network, levels, backers)
+    return _within_inverters(network, levels, backers, need_kw)
 
 
 def with_kept_energy(network: Network, stores: Sequence[Store], held: Mapping[str, Array]) -> list[Store]:
@@ -126,7 +126,7 @@ class _Backer(Part):
         return response.plus(shared_kw={name: capacity.counts * kw for name, kw in shares_kw.items()})
 
 
-def _within_inverters(network: Network, levels: Levels, backers: dict[str, _Backer]) -> dict[str, Part]:
+def _within_inverters(network: Network, levels: Levels, backers: dict[str, _Backer], need_kw: Array) -> dict[str, Part]:
     """All parts, with the reserve asked for again with the room in a store's firm limit in place of its own.
 
     The lesser of the two counts, and so both sums must hold. Each such limit is tried alone, and all together.
@@ -137,7 +137,7 @@ def _within_inverters(network: Network, levels: Levels, backers: dict[str, _Back
     for group in [[each] for each in firm] + [firm] * (len(firm) > 1):
         name = " ".join([INVERTER, *(limit.name for _, limit in group)])
         arrays = {array for _, limit in group for array in limit.devices}
-        freed_kw = needed_kw(network, levels) - needed_kw(network, levels, without=arrays)
+        freed_kw = need_kw - needed_kw(network, levels, without=arrays)
         for key, each in backers.items():
             backers[key] = replace(each, needs_less_kw={**each.needs_less_kw, name: freed_kw if key == GRID else 0})
         for key, limit in group:
@@ -153,7 +153,7 @@ def _within_inverters(network: Network, levels: Levels, backers: dict[str, _Back
 
 def _firm_limits(part: Part, levels: Levels) -> list[SharedLimit]:
     """Those of its shared limits that never give way, and that it comes nearer to by giving more."""
-    if not (limits := [limit for limit in part.declaration.shared_limits if limit.weight >= FIRM]):
+    if not (limits := [limit for limit in part.declaration.shared_limits if limit.is_firm]):
         return []
     unit = Unit(part, levels)
     at_rest, at_full = (unit.at(value).response.shared_kw for value in (0, unit.spans[SETPOINT][1]))
@@ -212,7 +212,6 @@ def _shortage_kw(network: Network, levels: Levels, series: str, without: Collect
 
     def supply_kw(offset: Value) -> Array:
         shifted = {**forecasts, series: np.clip(forecasts[series] + offset, possible.lowest, possible.highest)}
-        parts = (replace(part, context=replace(part.context, forecasts=shifted)) for part in users)
-        return network.per_step(sum(_at_full_kw(part, levels) for part in parts))
+        return network.per_step(sum(_at_full_kw(part.under(shifted), levels) for part in users))
 
     return np.maximum(supply_kw(0) - np.minimum(supply_kw(-error), supply_kw(error)), 0)

@@ -31,7 +31,7 @@ def start_prices(circuit: Circuit, stores: Iterable[Store], rough: RoughPrices) 
     if not (spread_kw := circuit.outlet_spread_kw()).any():
         return None
     least_kw, most_kw = (circuit.flow_kw(circuit.unit, load) for load in (kind.min_load, 1))
-    surplus_kw = least_kw - circuit.outlet_kw()
+    surplus_kw = least_kw - circuit.outlet_kw
     share = np.clip(-surplus_kw / np.maximum(most_kw - least_kw, _TINY), 0, 1)
     gains = circuit.gain_per_hour(kind.min_load + share * (1 - kind.min_load), rough) - kind.cost_per_running_hour
     bridged_hours = BRIDGED_HOURS + circuit.room_kwh(stores) / (np.maximum(surplus_kw, spread_kw) + _TINY)
